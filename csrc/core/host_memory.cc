@@ -1,0 +1,108 @@
+// Large buffers are mapped, so that freeing one returns it to the system whichever thread made it. Faulting
+// fresh pages in can cost more than the kernel that fills them, so the last few freed are kept for reuse.
+#include "core/host_memory.h"
+
+#include <algorithm>
+#include <array>
+#include <bit>
+#include <mutex>
+#include <new>
+
+#include "core/arithmetic.h"
+#include "core/error.h"
+#include "core/system.h"
+
+namespace padless {
+namespace {
+
+#ifdef __SANITIZE_ADDRESS__
+constexpr int64_t kSmallestMapping = INT64_MAX;  // AddressSanitizer guards only the heap
+#else
+constexpr int64_t kSmallestMapping = 256 << 10;
+#endif
+constexpr int64_t kMostSpareBytes = 64 << 20;
+constexpr std::align_val_t kAlignment{64};
+
+// Eight sizes to each doubling, so that near sizes reuse one another. Untouched pages cost nothing.
+int64_t mappedSize(int64_t bytes) {
+  return roundUp(bytes, static_cast<int64_t>(std::bit_floor(static_cast<uint64_t>(bytes)) / 8));
+}
+
+class SpareMappings {
+ public:
+  void* take(int64_t bytes) {
+    const std::lock_guard lock(mutex_);
+    for (int i = count_ - 1; i >= 0; --i) {
+      if (spare_[i].bytes == bytes) return remove(i).data;
+    }
+    return nullptr;
+  }
+
+  void give(void* data, int64_t bytes) {
+    if (bytes > kMostSpareBytes / 2) return unmapPages(data, bytes);
+    const std::lock_guard lock(mutex_);
+    while (count_ == static_cast<int>(spare_.size()) || bytes_ + bytes > kMostSpareBytes) {
+      const Mapping oldest = remove(0);
+      unmapPages(oldest.data, oldest.bytes);
+    }
+    spare_[count_++] = {data, bytes};
+    bytes_ += bytes;
+  }
+
+ private:
+  struct Mapping {
+    void* data;
+    int64_t bytes;
+  };
+
+  Mapping remove(int index) {
+    const Mapping mapping = spare_[index];
+    std::copy(spare_.begin() + index + 1, spare_.begin() + count_, spare_.begin() + index);
+    --count_;
+    bytes_ -= mapping.bytes;
+    return mapping;
+  }
+
+  std::mutex mutex_;
+  std::array<Mapping, 32> spare_{};  // oldest first
+  int count_ = 0;
+  int64_t bytes_ = 0;
+};
+
+// Never destroyed: threads may still be freeing buffers while the process exits.
+SpareMappings& spareMappings() {
+  static auto* const spare = new SpareMappings;
+  return *spare;
+}
+
+void* acquire(int64_t bytes) {
+  void* data;
+  if (bytes < kSmallestMapping) {
+    data = ::operator new(bytes, kAlignment, std::nothrow);
+  } else if (data = spareMappings().take(mappedSize(bytes)); !data) {
+    data = mapPages(mappedSize(bytes));
+  }
+  if (!data) fail(ErrorCode::outOfMemory, "Could not allocate ", bytes, " bytes of host memory");
+  return data;
+}
+
+class HostBuffer final : public Buffer {
+ public:
+  HostBuffer(Device& device, int64_t bytes) : Buffer(device, acquire(bytes), bytes) {}
+
+  ~HostBuffer() override {
+    if (bytes() < kSmallestMapping) {
+      ::operator delete(data(), kAlignment);
+    } else {
+      spareMappings().give(data(), mappedSize(bytes()));
+    }
+  }
+};
+
+}  // namespace
+
+std::shared_ptr<Buffer> allocateOnHost(Device& device, int64_t bytes) {
+  return std::make_shared<HostBuffer>(device, bytes);
+}
+
+}  // namespace padless

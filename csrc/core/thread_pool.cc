@@ -1,0 +1,180 @@
+#include "core/thread_pool.h"
+
+#include <algorithm>
+#include <chrono>
+#include <exception>
+#include <system_error>
+
+#include "core/error.h"
+
+namespace padless {
+namespace {
+
+// Waking a sleeping thread takes longer than a small kernel runs, so a thread with nothing to do first spins.
+constexpr std::chrono::microseconds kSpin{100};
+
+void pause() {
+#if defined(__x86_64__)
+  __builtin_ia32_pause();
+#elif defined(__aarch64__)
+  asm volatile("yield");
+#endif
+}
+
+// The lock is held for a few instructions: sleeping on it would cost far more than trying again.
+std::unique_lock<std::mutex> lockBriefly(std::mutex& mutex) {
+  for (int tries = 0; tries < 64; ++tries) {
+    if (mutex.try_lock()) return {mutex, std::adopt_lock};
+    pause();
+  }
+  return std::unique_lock(mutex);
+}
+
+}  // namespace
+
+// Lives on its owner's stack. Helpers join only while it is listed, and the owner waits for them to leave.
+struct ThreadPool::Loop {
+  const int64_t count;
+  const void* const task;
+  const Invoke invoke;
+  const Loop* const parent;
+  std::atomic<int64_t> next{0};
+  std::atomic<int> helpers{0};
+  std::atomic<bool> failed{false};
+  std::exception_ptr error{};
+
+  bool descendsFrom(const Loop* ancestor) const {
+    return parent == ancestor || (parent && parent->descendsFrom(ancestor));
+  }
+};
+
+thread_local const ThreadPool::Loop* ThreadPool::current_ = nullptr;
+
+ThreadPool::~ThreadPool() {
+  stopping_ = true;
+  announce();
+  for (auto& thread : threads_) thread.join();
+}
+
+void ThreadPool::submit(std::function<void()> call) {
+  {
+    const auto lock = lockBriefly(mutex_);
+    start();
+    calls_.push_back(std::move(call));
+    ++waitingCalls_;
+  }
+  announce();
+}
+
+// Under the lock. Fewer threads than asked for will do, if the system allows no more.
+void ThreadPool::start() {
+  if (!threads_.empty()) return;
+  try {
+    for (int i = 0; i < size_; ++i) threads_.emplace_back([this] { work(); });
+  } catch (const std::system_error& error) {
+    if (threads_.empty()) fail(ErrorCode::outOfMemory, "Could not start a thread: ", error.what());
+  }
+}
+
+void ThreadPool::run(int64_t count, const void* task, Invoke invoke) {
+  Loop loop{count, task, invoke, current_};
+  {
+    const auto lock = lockBriefly(mutex_);
+    start();
+    loops_.push_back(&loop);
+  }
+  announce();
+  drain(loop, false);
+  {
+    const auto lock = lockBriefly(mutex_);
+    std::erase(loops_, &loop);
+  }
+  while (true) {
+    const uint64_t seen = news_;
+    if (loop.helpers == 0) break;
+    // Only loops inside this one: another call's work could hold up our return for any time.
+    if (!help(&loop)) waitForNews(seen);
+  }
+  if (loop.error) std::rethrow_exception(loop.error);
+}
+
+void ThreadPool::drain(Loop& loop, bool yieldToCalls) {
+  const Loop* const outer = current_;
+  current_ = &loop;
+  try {
+    while (!(yieldToCalls && waitingCalls_ > 0)) {
+      const int64_t index = loop.next++;
+      if (index >= loop.count) break;
+      loop.invoke(loop.task, index);
+    }
+  } catch (...) {
+    loop.next = loop.count;
+    if (!loop.failed.exchange(true)) loop.error = std::current_exception();
+  }
+  current_ = outer;
+}
+
+// Joins the oldest loop with tasks left, which has the coarsest ones. A null ancestor allows any loop.
+bool ThreadPool::help(const Loop* ancestor) {
+  Loop* loop;
+  {
+    const auto lock = lockBriefly(mutex_);
+    const auto found = std::ranges::find_if(
+        loops_, [&](const Loop* open) { return open->next < open->count && open->descendsFrom(ancestor); });
+    if (found == loops_.end()) return false;
+    loop = *found;
+    ++loop->helpers;
+  }
+  drain(*loop, ancestor == nullptr);
+  if (--loop->helpers == 0) announce();
+  return true;
+}
+
+bool ThreadPool::runCall() {
+  if (waitingCalls_ == 0) return false;
+  std::function<void()> call;
+  {
+    const auto lock = lockBriefly(mutex_);
+    if (calls_.empty()) return false;
+    call = std::move(calls_.front());
+    calls_.pop_front();
+    --waitingCalls_;
+  }
+  call();
+  return true;
+}
+
+void ThreadPool::announce() {
+  ++news_;
+  if (sleepers_ == 0) return;
+  // Passing through the lock closes the gap between a sleeper's last look and its wait.
+  {
+    const std::lock_guard lock(sleepMutex_);
+  }
+  wake_.notify_all();
+}
+
+void ThreadPool::waitForNews(uint64_t seen) {
+  const auto deadline = std::chrono::steady_clock::now() + kSpin;
+  do {
+    for (int i = 0; i < 32; ++i) {
+      if (news_ != seen) return;
+      pause();
+    }
+  } while (std::chrono::steady_clock::now() < deadline);
+  std::unique_lock lock(sleepMutex_);
+  ++sleepers_;
+  wake_.wait(lock, [&] { return news_ != seen; });
+  --sleepers_;
+}
+
+void ThreadPool::work() {
+  while (true) {
+    const uint64_t seen = news_;
+    if (runCall() || help(nullptr)) continue;
+    if (stopping_) return;
+    waitForNews(seen);
+  }
+}
+
+}  // namespace padless

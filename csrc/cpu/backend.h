@@ -1,0 +1,20 @@
+// The CPU back end.
+#pragma once
+
+#include <memory>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "kernels/backend.h"
+
+namespace padless::cpu {
+
+// The instruction sets that this build has and this processor runs, widest first, out of "avx512", "avx2",
+// "neon" and "portable".
+std::vector<std::string> instructionSets();
+
+// A device named "cpu". Refuses an instruction set that `instructionSets` does not list.
+std::unique_ptr<Backend> makeBackend(std::string_view instructionSet, int threads);
+
+}  // namespace padless::cpu

@@ -1,0 +1,27 @@
+// out[t] = layerNorm(words[wordIds[t]] + positions[positionIds[t]] + types[typeIds[t]]), in one pass.
+#pragma once
+
+#include <cstdint>
+
+#include "core/dtype.h"
+#include "kernels/layer_norm.h"
+
+namespace padless {
+
+struct Lookup {
+  const void* table;   // [entries, width]; null leaves this term out
+  const int32_t* ids;  // [tokens], which the caller has checked against the table
+};
+
+struct EmbeddingParams {
+  DType dtype;  // of the tables and out
+  int64_t tokens;
+  int64_t width;
+  Lookup words;  // never left out
+  Lookup positions;
+  Lookup types;
+  Norm norm;
+  void* out;  // [tokens, width]
+};
+
+}  // namespace padless
