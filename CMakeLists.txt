@@ -2,6 +2,7 @@
 cmake_minimum_required(VERSION 3.20)
 project(padless LANGUAGES CXX)
 
+option(PADLESS_KERNELS "Build the CUDA kernels" OFF)
 option(PADLESS_TESTS "Build the native tests" OFF)
 option(PADLESS_WERROR "Treat warnings as errors" OFF)
 
@@ -40,6 +41,10 @@ if(CMAKE_JS_VERSION)
   target_link_libraries(padless PRIVATE padless_library ${CMAKE_JS_LIB})
   # Node unloads an addon with the last worker that used it, but our threads live on.
   target_link_options(padless PRIVATE $<$<PLATFORM_ID:Linux>:-Wl,-z,nodelete>)
+endif()
+
+if(PADLESS_KERNELS)
+  add_subdirectory(csrc/cuda/device)
 endif()
 
 if(PADLESS_TESTS)

@@ -1,0 +1,15 @@
+// kernels/attention.h on a GPU.
+#pragma once
+
+#include <memory>
+
+#include "cuda/stream.h"
+#include "kernels/attention.h"
+
+namespace padless::cuda {
+
+std::unique_ptr<AttentionPlan> planAttention(CudaStream& stream, AttentionShape shape);
+
+void attention(CudaStream& stream, const AttentionParams& params);
+
+}  // namespace padless::cuda

@@ -1,0 +1,63 @@
+// The float dtypes as storage: all arithmetic is in f32, so bf16 works on sm_75 too.
+#pragma once
+
+#include <cuda_bf16.h>
+#include <cuda_fp16.h>
+
+#include <cstdint>
+#include <type_traits>
+
+// Calls DEFINE(dtype's name, storage type). A kernel's name ends in its dtype's.
+#define PADLESS_FOR_EACH_FLOAT(DEFINE) \
+  DEFINE(f32, float)                   \
+  DEFINE(f16, __half)                  \
+  DEFINE(bf16, __nv_bfloat16)
+
+namespace padless::cuda {
+
+__device__ __forceinline__ float toFloat(float value) { return value; }
+
+__device__ __forceinline__ float toFloat(__half value) { return __half2float(value); }
+
+__device__ __forceinline__ float toFloat(__nv_bfloat16 value) {
+  return __uint_as_float(static_cast<uint32_t>(__bfloat16_as_ushort(value)) << 16);
+}
+
+// Rounds to nearest, ties to even.
+template <class T>
+__device__ __forceinline__ T fromFloat(float value) {
+  if constexpr (std::is_same_v<T, __half>) {
+    return __float2half_rn(value);
+  } else if constexpr (std::is_same_v<T, __nv_bfloat16>) {
+    return __float2bfloat16_rn(value);
+  } else {
+    return value;
+  }
+}
+
+// Two 16-bit floats in one register, `low` at the lower address. One instruction from sm_80.
+template <class T>
+__device__ __forceinline__ uint32_t packPair(float low, float high) {
+  static_assert(sizeof(T) == 2);
+  uint32_t bits;
+  if constexpr (std::is_same_v<T, __half>) {
+    const __half2 pair = __floats2half2_rn(low, high);
+    memcpy(&bits, &pair, sizeof(bits));
+  } else {
+    const __nv_bfloat162 pair = __floats2bfloat162_rn(low, high);
+    memcpy(&bits, &pair, sizeof(bits));
+  }
+  return bits;
+}
+
+template <class T>
+__device__ __forceinline__ float2 unpackPair(uint32_t bits) {
+  static_assert(sizeof(T) == 2);
+  if constexpr (std::is_same_v<T, __half>) {
+    return {__half2float(__ushort_as_half(bits & 0xffff)), __half2float(__ushort_as_half(bits >> 16))};
+  } else {
+    return {__uint_as_float(bits << 16), __uint_as_float(bits & 0xffff0000)};
+  }
+}
+
+}  // namespace padless::cuda

@@ -1,0 +1,108 @@
+// One call's queue of work on a GPU, and what the kernels' host sides launch through.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <functional>
+#include <memory>
+#include <span>
+#include <type_traits>
+#include <vector>
+
+#include "cuda/launch.h"
+#include "cuda/properties.h"
+#include "kernels/backend.h"
+
+namespace padless::cuda {
+
+class CudaDevice;
+class Lane;
+class Recording;
+
+// Device memory that belongs to one stream, so that a kernel inside a forward pass need not allocate. Every
+// launch may use all of it, except from inside `concurrently`. The addresses repeat from call to call.
+struct Scratch {
+  static constexpr int64_t kCounters = 4096;
+  static constexpr int64_t kPartialsPerMultiprocessor = 2 * 128 * 128;
+
+  float* partials;  // uninitialised, aligned to 256 bytes
+  int64_t partialCount;
+  int32_t* counters;  // zero when a kernel starts, and the kernel leaves them so
+};
+
+// Used by one thread at a time.
+class CudaStream final : public KernelStream {
+ public:
+  static constexpr int kSideStreams = 3;
+
+  CudaStream(CudaDevice& device, const Cancel& cancel);
+  ~CudaStream() override;
+
+  const DeviceProperties& properties() const;
+
+  // Queues a kernel whose one parameter is `arguments`, opting in to its shared memory. Throws if the launch
+  // is beyond the device's limits, or the call was cancelled.
+  template <class Arguments>
+  void launch(const Launch& launch, Arguments arguments) {
+    static_assert(std::is_trivially_copyable_v<Arguments> && sizeof(Arguments) <= kMostArgumentBytes);
+#if __has_builtin(__builtin_clear_padding)
+    // Graphs are found by these bytes. Stray padding would only cost a miss.
+    __builtin_clear_padding(&arguments);
+#endif
+    launchBytes(launch, std::as_bytes(std::span(&arguments, 1)));
+  }
+
+  // A device copy of a plan's table. It may be let go as soon as the launches that read it are queued. Not
+  // for use inside a forward pass.
+  template <class Entry>
+  std::shared_ptr<Buffer> uploadTable(std::span<const Entry> entries) {
+    static_assert(std::is_trivially_copyable_v<Entry>);
+    const auto bytes = static_cast<int64_t>(entries.size_bytes());
+    auto table = allocate(bytes);
+    upload(table->data(), entries.data(), bytes);
+    return table;
+  }
+
+  template <class Entry>
+  std::shared_ptr<Buffer> uploadTable(const std::vector<Entry>& entries) {
+    return uploadTable(std::span<const Entry>(entries));
+  }
+
+  // Calls `branch(0)` to `branch(count - 1)`, which only launch. The first stays on this stream and the rest
+  // are dealt round it and its side streams. All follow the work queued before, and later work follows them
+  // all. Valid inside a forward pass, but not inside itself.
+  void concurrently(int count, const std::function<void(int)>& branch);
+
+  Scratch scratch();
+
+  // What `launches` would queue, with none of it queued.
+  Recording record(const std::function<void()>& launches);
+
+  Device& device() override;
+  std::shared_ptr<Buffer> allocate(int64_t bytes) override;
+  void upload(void* to, const void* host, int64_t bytes) override;
+  void download(void* host, const void* from, int64_t bytes) override;
+  void copy(void* to, const void* from, int64_t bytes) override;
+  void zero(void* to, int64_t bytes);
+  void synchronize() override;
+  void forwardPass(const std::function<void()>& launches) override;
+
+  Weight prepareWeight(const Tensor& matrix) override;
+  std::unique_ptr<AttentionPlan> planAttention(AttentionShape shape) override;
+  void attention(const AttentionParams& params) override;
+  void cast(const CastParams& params) override;
+  void embedding(const EmbeddingParams& params) override;
+  void layerNorm(const LayerNormParams& params) override;
+  void linear(const LinearParams& params) override;
+  void maxSim(const MaxSimParams& params) override;
+  void normalize(const NormalizeParams& params) override;
+  void pack(const PackParams& params) override;
+  void pool(const PoolParams& params) override;
+  void topK(const TopKParams& params) override;
+  void unpack(const PackParams& params) override;
+
+ private:
+  void launchBytes(const Launch& launch, std::span<const std::byte> arguments);
+};
+
+}  // namespace padless::cuda
