@@ -1,0 +1,65 @@
+// Checks on what callers pass. The addon checks the type and range of everything that reaches it, under the
+// caller's own names, so these serve what it never sees.
+import { describe, invalidArgument, throwIfAborted } from './errors.js';
+
+/** What every computing call accepts. */
+export interface CallOptions {
+  /** Aborting it stops the work, and rejects the call with the code `ABORTED`. */
+  signal?: AbortSignal;
+}
+
+/** Refuses a misspelt option, which would otherwise be ignored, and a signal that is already aborted. */
+export function checkOptions<Options extends CallOptions>(
+  options: Options,
+  known: readonly Exclude<keyof Options & string, 'signal'>[] = [],
+): void {
+  if (typeof options !== 'object' || options === null || Array.isArray(options)) {
+    throw invalidArgument('options', 'an object', describe(options));
+  }
+  if (options instanceof AbortSignal)
+    throw invalidArgument('options', '{ signal }', 'the AbortSignal itself');
+  for (const key of Object.keys(options)) {
+    if (key !== 'signal' && !(known as readonly string[]).includes(key)) {
+      throw invalidArgument('options', `only ${[...known, 'signal'].join(', ')}`, describe(key));
+    }
+  }
+  const { signal } = options;
+  if (signal !== undefined && !(signal instanceof AbortSignal)) {
+    throw invalidArgument('signal', 'an AbortSignal', describe(signal));
+  }
+  throwIfAborted(signal);
+}
+
+export const INT32_MAX = 2 ** 31 - 1;
+
+export function checkInteger(value: unknown, argument: string, least: number, most: number): number {
+  if (typeof value === 'number' && Number.isInteger(value) && value >= least && value <= most) return value;
+  throw invalidArgument(argument, `a whole number from ${least} to ${most}`, describe(value));
+}
+
+export function checkOneOf<Name extends string>(
+  value: unknown,
+  argument: string,
+  names: readonly Name[],
+): Name {
+  if (names.includes(value as Name)) return value as Name;
+  throw invalidArgument(argument, `one of ${names.join(', ')}`, describe(value));
+}
+
+/** An array or a typed array. */
+export function isList(value: unknown): value is ArrayLike<unknown> {
+  return Array.isArray(value) || (ArrayBuffer.isView(value) && 'length' in value);
+}
+
+/** A copy of a list of whole numbers, each from `least` to `most`. */
+export function checkIntegers(value: unknown, argument: string, least: number, most: number): number[] {
+  if (!isList(value)) throw invalidArgument(argument, 'an array of whole numbers', describe(value));
+  const copy: number[] = [];
+  for (let i = 0; i < value.length; i++) {
+    const item = value[i] as number;
+    // The item's name is built only for the error.
+    const good = Number.isInteger(item) && item >= least && item <= most;
+    copy.push(good ? item : checkInteger(item, `${argument}[${i}]`, least, most));
+  }
+  return copy;
+}

@@ -1,0 +1,79 @@
+/** What kind of fault a {@link PadlessError} reports. Later releases may add codes. */
+export type ErrorCode =
+  /** An argument has the wrong type, shape, dtype, device or value. */
+  | 'INVALID_ARGUMENT'
+  /** A tensor, layer or model was used after `dispose()`. */
+  | 'DISPOSED'
+  /** The call's `signal` was aborted. Its reason is the error's `cause`. */
+  | 'ABORTED'
+  /** The host or the device has no room. Later calls can still work. */
+  | 'OUT_OF_MEMORY'
+  /** A layer's values overflowed their dtype, or its input or weights held NaN. */
+  | 'NOT_FINITE'
+  /** The request is valid, but needs something that padless lacks. */
+  | 'UNSUPPORTED'
+  /** A file or folder does not exist. */
+  | 'NOT_FOUND'
+  /** A file is damaged, or is not what its name says. */
+  | 'INVALID_FILE'
+  /** The system refused to read or write a file. */
+  | 'IO_FAILURE'
+  /** The device asked for cannot be used. */
+  | 'DEVICE_UNAVAILABLE'
+  /** A device that was working failed. */
+  | 'DEVICE_FAILURE'
+  /** The native addon could not be loaded. */
+  | 'ADDON_UNAVAILABLE'
+  /** A fault in padless itself. */
+  | 'INTERNAL';
+
+/**
+ * The only kind of error that padless throws.
+ *
+ * @example
+ * ```ts
+ * try {
+ *   Tensor.from(new Float32Array(5), [2, 3]);
+ * } catch (error) {
+ *   if (error instanceof PadlessError) console.log(error.code); // INVALID_ARGUMENT
+ * }
+ * ```
+ */
+export class PadlessError extends Error {
+  override readonly name = 'PadlessError';
+  readonly code: ErrorCode;
+
+  constructor(code: ErrorCode, message: string, options?: ErrorOptions) {
+    super(message, options);
+    this.code = code;
+  }
+}
+
+/** A few words for any value, without running any of its code. */
+export function describe(value: unknown): string {
+  if (typeof value === 'string') return JSON.stringify(value.length > 60 ? `${value.slice(0, 60)}…` : value);
+  if (typeof value === 'bigint') return `${value}n`;
+  if (typeof value === 'function') return 'a function';
+  if (typeof value !== 'object' || value === null) return String(value);
+  if (Array.isArray(value)) return `an array of length ${value.length}`;
+  const kind: unknown = Object.getPrototypeOf(value)?.constructor?.name;
+  if (kind === 'Promise') return 'a Promise (is an await missing?)';
+  if (typeof kind !== 'string' || kind === 'Object' || kind === '') return 'an object';
+  return `${/^[AEIO]/.test(kind) ? 'an' : 'a'} ${kind}`;
+}
+
+/** `received` is already in words: see {@link describe}. */
+export function invalidArgument(argument: string, expected: string, received: string): PadlessError {
+  return new PadlessError(
+    'INVALID_ARGUMENT',
+    `Expected ${expected} for ${argument} but received ${received}`,
+  );
+}
+
+export function aborted(signal: AbortSignal | undefined): PadlessError {
+  return new PadlessError('ABORTED', 'The call was aborted', { cause: signal?.reason });
+}
+
+export function throwIfAborted(signal: AbortSignal | undefined): void {
+  if (signal?.aborted) throw aborted(signal);
+}

@@ -1,0 +1,13 @@
+export type { CallOptions } from './checks.js';
+export { type DeviceChoice, type DeviceInfo, type DeviceName, devices } from './devices.js';
+export { type ErrorCode, PadlessError } from './errors.js';
+export type { AttentionOptions } from './ops/attention.js';
+export * as ops from './ops/index.js';
+export type { LayerNormOptions } from './ops/layer-norm.js';
+export type { Activation, LinearOptions } from './ops/linear.js';
+export { type MaxSimOptions, maxSim } from './ops/max-sim.js';
+export type { UnpackOptions } from './ops/pack.js';
+export { type TopK, topK } from './ops/top-k.js';
+export type { DType, TensorData } from './tensor/dtype.js';
+export { Ragged } from './tensor/ragged.js';
+export { Tensor, type ToOptions } from './tensor/tensor.js';

@@ -1,0 +1,64 @@
+// The two ways into the addon. Both turn its failures into PadlessErrors with the caller's stack.
+import { aborted, type ErrorCode, PadlessError, throwIfAborted } from '../errors.js';
+import type { Deferred, Failure, Immediate } from './addon.js';
+import { addon } from './load.js';
+
+function toError(failure: unknown): PadlessError {
+  if (failure instanceof PadlessError) return failure;
+  const { code = 'INTERNAL', message } = failure as Partial<Failure>;
+  return new PadlessError(code as ErrorCode, message ?? String(failure));
+}
+
+export function callNow<Name extends keyof Immediate>(
+  name: Name,
+  args: Parameters<Immediate[Name]>[0],
+): ReturnType<Immediate[Name]> {
+  try {
+    return (addon()[name] as (args: unknown) => ReturnType<Immediate[Name]>)(args);
+  } catch (failure) {
+    throw toError(failure);
+  }
+}
+
+// One listener a signal, however many calls share it: Node warns of a leak past ten.
+const callsBySignal = new WeakMap<AbortSignal, Set<number>>();
+
+function cancelCalls(this: AbortSignal): void {
+  for (const id of callsBySignal.get(this) ?? []) callNow('cancel', { call: id });
+}
+
+/** Returns the function that undoes it. */
+function cancelOnAbort(signal: AbortSignal, id: number): () => void {
+  const calls = callsBySignal.get(signal) ?? new Set();
+  callsBySignal.set(signal, calls.add(id));
+  signal.addEventListener('abort', cancelCalls);
+  return () => {
+    calls.delete(id);
+    if (calls.size === 0) signal.removeEventListener('abort', cancelCalls);
+  };
+}
+
+/** The addon takes hold of its arguments before this returns, so they may be disposed straight away. */
+export async function call<Name extends keyof Deferred>(
+  name: Name,
+  args: Parameters<Deferred[Name]>[0],
+  signal: AbortSignal | undefined,
+): Promise<ReturnType<Deferred[Name]>> {
+  type Result = ReturnType<Deferred[Name]>;
+  type Start = (args: unknown, done: (failure: Failure | undefined, result: Result) => void) => number;
+  throwIfAborted(signal);
+  let forget: (() => void) | undefined;
+  try {
+    return await new Promise<Result>((resolve, reject) => {
+      const id = (addon()[name] as Start)(args, (failure, result) =>
+        failure ? reject(failure) : resolve(result),
+      );
+      if (signal) forget = cancelOnAbort(signal, id);
+    });
+  } catch (failure) {
+    const error = toError(failure);
+    throw error.code === 'ABORTED' ? aborted(signal) : error;
+  } finally {
+    forget?.();
+  }
+}

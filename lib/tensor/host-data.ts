@@ -1,0 +1,51 @@
+// Between JavaScript's arrays and native memory. Both ways copy: JavaScript never holds a view of native
+// memory, and no call reads an array that its owner could change or detach.
+import { types } from 'node:util';
+import { checkIntegers } from '../checks.js';
+import { describe, invalidArgument, PadlessError } from '../errors.js';
+import type { TensorHandle } from '../native/addon.js';
+import { call, callNow } from '../native/call.js';
+import { type DType, describeShape, elementsOf, isFloat, type TensorData } from './dtype.js';
+
+function typed(data: unknown): [TensorData, DType] {
+  if (types.isFloat32Array(data)) return [data, 'f32'];
+  if (types.isInt8Array(data)) return [data, 'i8'];
+  if (types.isUint8Array(data)) return [data, 'u8'];
+  if (types.isInt32Array(data)) return [data, 'i32'];
+  if (types.isFloat64Array(data)) return [new Float32Array(data), 'f32'];
+  if (Array.isArray(data)) {
+    const wrong = data.findIndex((item) => typeof item !== 'number');
+    if (wrong >= 0) throw invalidArgument(`data[${wrong}]`, 'a number', describe(data[wrong]));
+    return [new Float32Array(data), 'f32'];
+  }
+  const expected = 'a Float32Array, Float64Array, Int8Array, Uint8Array, Int32Array or array of numbers';
+  throw invalidArgument('data', expected, describe(data));
+}
+
+export function fromHostData(data: unknown, shape: unknown): TensorHandle {
+  const [elements, dtype] = typed(data);
+  const sizes =
+    shape === undefined ? [elements.length] : checkIntegers(shape, 'shape', 0, Number.MAX_SAFE_INTEGER);
+  if (elementsOf(sizes) !== elements.length) {
+    const expected = `${elementsOf(sizes)} elements, to fill the shape ${describeShape(sizes)},`;
+    throw invalidArgument('data', expected, `${elements.length}`);
+  }
+  const tensor = callNow('allocateOnHost', { shape: sizes, dtype });
+  callNow('write', { tensor, byteOffset: 0, bytes: elements });
+  return tensor;
+}
+
+const ARRAYS = { f32: Float32Array, i8: Int8Array, u8: Uint8Array, i32: Int32Array };
+
+export async function toHostData(tensor: TensorHandle, signal: AbortSignal | undefined): Promise<TensorData> {
+  const dtype = (isFloat(tensor.dtype) ? 'f32' : tensor.dtype) as keyof typeof ARRAYS;
+  const length = elementsOf(tensor.shape);
+  let into: TensorData;
+  try {
+    into = new ARRAYS[dtype](length);
+  } catch (cause) {
+    throw new PadlessError('OUT_OF_MEMORY', `Could not make a typed array of ${length} elements`, { cause });
+  }
+  await call('read', { tensor, offset: 0, dtype, into }, signal);
+  return into;
+}

@@ -1,0 +1,91 @@
+import { checkIntegers, INT32_MAX } from '../checks.js';
+import { describe, invalidArgument } from '../errors.js';
+import type { RaggedHandles, TensorHandle } from '../native/addon.js';
+import { callNow } from '../native/call.js';
+import { describeShape } from './dtype.js';
+import { handleOf, Tensor, type ToOptions } from './tensor.js';
+
+const handles = new WeakMap<object, RaggedHandles>();
+const internal = Symbol('internal');
+
+/**
+ * A batch of sequences with no padding: their rows end to end, and the length of each.
+ *
+ * @example
+ * ```ts
+ * const rows = Tensor.from([1, 0, 0, 1, 1, 1], [3, 2]);
+ * const batch = Ragged.from(rows, [2, 1]); // two sequences
+ * console.log(batch.lengths, batch.values.shape);
+ * ```
+ */
+export class Ragged implements Disposable {
+  /** `[total rows, width]`. */
+  readonly values: Tensor;
+  readonly lengths: readonly number[];
+
+  private constructor(key: symbol, values: Tensor, lengths: readonly number[], native: RaggedHandles) {
+    if (key !== internal) throw invalidArgument('a new batch', 'Ragged.from or Ragged.load', 'new Ragged');
+    handles.set(this, native);
+    this.values = values;
+    this.lengths = lengths;
+    Object.freeze(this);
+  }
+
+  /** Divides a tensor's rows into sequences, without copying it. */
+  static from(values: Tensor, lengths: ArrayLike<number>): Ragged {
+    const handle = handleOf(values, 'values');
+    if (values.shape.length !== 2)
+      throw invalidArgument('values', 'the shape [rows, width]', describeShape(values.shape));
+    const checked = checkIntegers(lengths, 'lengths', 0, INT32_MAX);
+    const total = checked.reduce((sum, length) => sum + length, 0);
+    if (total !== values.shape[0]) {
+      throw invalidArgument(
+        'lengths',
+        `a sum of ${values.shape[0]}, the rows of values,`,
+        `a sum of ${total}`,
+      );
+    }
+    const offsets = callNow('offsets', { lengths: Int32Array.from(checked) });
+    return new Ragged(internal, values, Object.freeze(checked), { values: handle, offsets });
+  }
+
+  /** @internal The same sequences over another tensor with as many rows. */
+  withValues(values: Tensor): Ragged {
+    const { offsets } = handlesOf(this, 'this');
+    return new Ragged(internal, values, this.lengths, { values: handleOf(values, 'values'), offsets });
+  }
+
+  /** The same sequences on another device or in another dtype. */
+  async to(options: ToOptions): Promise<Ragged> {
+    return this.withValues(await this.values.to(options));
+  }
+
+  /** Disposes {@link Ragged.values}. */
+  dispose(): void {
+    this.values.dispose();
+  }
+
+  [Symbol.dispose](): void {
+    this.dispose();
+  }
+}
+
+/** The native side of an argument that must be a ragged batch. */
+export function handlesOf(value: unknown, argument: string): RaggedHandles {
+  const found = handles.get(value as object);
+  if (!found) throw invalidArgument(argument, 'a Ragged', describe(value));
+  return found;
+}
+
+/** The rows of an argument to an op that treats each row alone, and so takes a tensor or a batch. */
+export function rowsOf(value: unknown, argument: string): TensorHandle {
+  if (value instanceof Ragged) return handlesOf(value, argument).values;
+  if (value instanceof Tensor) return handleOf(value, argument);
+  throw invalidArgument(argument, 'a Tensor or a Ragged', describe(value));
+}
+
+/** Such an op's result, of the same kind as its input. */
+export function shapedLike<Rows extends Tensor | Ragged>(input: Rows, result: TensorHandle): Rows {
+  const tensor = Tensor.adopt(result);
+  return (input instanceof Ragged ? input.withValues(tensor) : tensor) as Rows;
+}

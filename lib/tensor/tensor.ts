@@ -1,0 +1,97 @@
+import { type CallOptions, checkOptions } from '../checks.js';
+import { type DeviceChoice, type DeviceName, resolveDevice } from '../devices.js';
+import { describe, invalidArgument } from '../errors.js';
+import type { TensorHandle } from '../native/addon.js';
+import { call, callNow } from '../native/call.js';
+import type { DType, TensorData } from './dtype.js';
+import { fromHostData, toHostData } from './host-data.js';
+
+/** Options of {@link Tensor.to} and {@link Ragged.to}. What is left out stays as it is. */
+export interface ToOptions extends CallOptions {
+  device?: DeviceChoice;
+  /** Floats round to nearest. Integers truncate toward zero and saturate, and NaN becomes 0. */
+  dtype?: DType;
+}
+
+const handles = new WeakMap<object, TensorHandle>();
+const internal = Symbol('internal');
+
+/**
+ * An immutable, row-major array in native memory, on the CPU or a GPU.
+ *
+ * @example
+ * ```ts
+ * const t = Tensor.from(new Float32Array([1, 2, 3, 4, 5, 6]), [2, 3]);
+ * const half = await t.to({ dtype: 'f16' });
+ * console.log(half.shape, await half.data());
+ * half.dispose();
+ * ```
+ */
+export class Tensor implements Disposable {
+  readonly shape: readonly number[];
+  readonly dtype: DType;
+  readonly device: DeviceName;
+
+  private constructor(key: symbol, handle: TensorHandle) {
+    if (key !== internal) throw invalidArgument('a new tensor', 'Tensor.from or Tensor.load', 'new Tensor');
+    handles.set(this, handle);
+    this.shape = Object.freeze(handle.shape);
+    this.dtype = handle.dtype;
+    this.device = handle.device;
+    Object.freeze(this);
+  }
+
+  /** @internal */
+  static adopt(handle: TensorHandle): Tensor {
+    return new Tensor(internal, handle);
+  }
+
+  /**
+   * Copies an array to a new tensor on the CPU. Plain arrays and `Float64Array`s become f32.
+   *
+   * @param shape - One axis, if left out.
+   */
+  static from(data: TensorData | Float64Array | readonly number[], shape?: readonly number[]): Tensor {
+    return Tensor.adopt(fromHostData(data, shape));
+  }
+
+  /** The same values on another device or in another dtype. The result has a life of its own. */
+  async to(options: ToOptions): Promise<Tensor> {
+    checkOptions(options, ['device', 'dtype']);
+    const { dtype = this.dtype, signal } = options;
+    // Held across the wait for the device, in case the caller disposes this tensor meanwhile.
+    const tensor = callNow('share', { tensor: handleOf(this, 'this') });
+    try {
+      const device = options.device === undefined ? this.device : await resolveDevice(options.device);
+      return Tensor.adopt(await call('convert', { tensor, device, dtype }, signal));
+    } finally {
+      callNow('dispose', { handle: tensor });
+    }
+  }
+
+  /** A copy of the elements, in row-major order. Every float dtype gives a `Float32Array`. */
+  async data(options: CallOptions = {}): Promise<TensorData> {
+    checkOptions(options);
+    return toHostData(handleOf(this, 'this'), options.signal);
+  }
+
+  /** Frees the memory now, or as soon as the calls using it end. Otherwise the collector frees it. */
+  dispose(): void {
+    callNow('dispose', { handle: handleOf(this, 'this') });
+  }
+
+  [Symbol.dispose](): void {
+    this.dispose();
+  }
+}
+
+/** The native side of an argument that must be a tensor. */
+export function handleOf(value: unknown, argument: string): TensorHandle {
+  const handle = handles.get(value as object);
+  if (!handle) throw invalidArgument(argument, 'a Tensor', describe(value));
+  return handle;
+}
+
+export function optionalHandleOf(value: unknown, argument: string): TensorHandle | undefined {
+  return value === undefined ? undefined : handleOf(value, argument);
+}
