@@ -1,0 +1,68 @@
+#include "reference/backend.h"
+
+#include <algorithm>
+
+#include "core/host_memory.h"
+#include "core/thread_pool.h"
+#include "reference/kernels.h"
+
+namespace padless::reference {
+namespace {
+
+class ReferenceStream final : public KernelStream {
+ public:
+  explicit ReferenceStream(const Cancel& cancel) : cancel_(cancel) {}
+
+  Device& device() override { return backend(); }
+  std::shared_ptr<Buffer> allocate(int64_t bytes) override { return allocateOnHost(device(), bytes); }
+  void upload(void* to, const void* host, int64_t bytes) override { copy(to, host, bytes); }
+  void download(void* host, const void* from, int64_t bytes) override { copy(host, from, bytes); }
+  void copy(void* to, const void* from, int64_t bytes) override {
+    std::copy_n(static_cast<const char*>(from), bytes, static_cast<char*>(to));
+  }
+  void synchronize() override { cancel_.check(); }
+
+  Weight prepareWeight(const Tensor& matrix) override {
+    return {matrix.dtype, matrix.shape[0], matrix.shape[1], matrix.buffer};
+  }
+  std::unique_ptr<AttentionPlan> planAttention(AttentionShape shape) override {
+    return std::make_unique<AttentionPlan>(std::move(shape));
+  }
+
+  void attention(const AttentionParams& params) override { reference::attention(params); }
+  void cast(const CastParams& params) override { reference::cast(params); }
+  void embedding(const EmbeddingParams& params) override { reference::embedding(params); }
+  void layerNorm(const LayerNormParams& params) override { reference::layerNorm(params); }
+  void linear(const LinearParams& params) override { reference::linear(params); }
+  void maxSim(const MaxSimParams& params) override { reference::maxSim(params); }
+  void normalize(const NormalizeParams& params) override { reference::normalize(params); }
+  void pack(const PackParams& params) override { reference::pack(params); }
+  void pool(const PoolParams& params) override { reference::pool(params); }
+  void topK(const TopKParams& params) override { reference::topK(params); }
+  void unpack(const PackParams& params) override { reference::unpack(params); }
+
+ private:
+  const Cancel& cancel_;
+};
+
+class ReferenceBackend final : public Backend {
+ public:
+  std::string name() const override { return "cpu"; }
+  std::string description() const override { return "Plain loops in double"; }
+  void submit(std::function<void()> call) override { pool_.submit(std::move(call)); }
+  std::unique_ptr<KernelStream> openStream(const Cancel& cancel) override {
+    return std::make_unique<ReferenceStream>(cancel);
+  }
+
+ private:
+  ThreadPool pool_{1};
+};
+
+}  // namespace
+
+Backend& backend() {
+  static ReferenceBackend one;
+  return one;
+}
+
+}  // namespace padless::reference

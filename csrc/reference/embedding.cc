@@ -1,0 +1,16 @@
+#include "reference/kernels.h"
+
+namespace padless::reference {
+
+void embedding(const EmbeddingParams& params) {
+  for (int64_t token = 0; token < params.tokens; ++token) {
+    Values row(params.width);
+    for (const Lookup& lookup : {params.words, params.positions, params.types}) {
+      if (lookup.table) addRun(row, params.dtype, lookup.table, lookup.ids[token] * params.width);
+    }
+    applyNorm(row, params.norm);
+    storeRun(params.dtype, params.out, token * params.width, row);
+  }
+}
+
+}  // namespace padless::reference

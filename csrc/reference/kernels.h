@@ -1,0 +1,25 @@
+// What each kernel means, as plain loops in double over host memory. For tests only.
+#pragma once
+
+#include "kernels/backend.h"
+#include "reference/values.h"
+
+namespace padless::reference {
+
+void attention(const AttentionParams& params);
+void cast(const CastParams& params);
+void embedding(const EmbeddingParams& params);
+void layerNorm(const LayerNormParams& params);
+void linear(const LinearParams& params);  // the weight's storage is the row-major matrix
+void maxSim(const MaxSimParams& params);
+void normalize(const NormalizeParams& params);
+void pack(const PackParams& params);
+void pool(const PoolParams& params);
+void topK(const TopKParams& params);
+void unpack(const PackParams& params);
+
+// Steps that more than one kernel ends with.
+void applyNorm(Values& row, const Norm& norm);
+void scaleToUnitLength(Values& row);
+
+}  // namespace padless::reference

@@ -1,0 +1,59 @@
+#include "support/targets.h"
+
+#include <algorithm>
+#include <cstdio>
+#include <cstdlib>
+#include <sstream>
+
+#include "cpu/backend.h"
+
+namespace padless::test {
+namespace {
+
+std::vector<Target> cpuTargets() {
+  std::vector<Target> all;
+  for (const std::string& set : cpu::instructionSets()) {
+    const auto on = [&](int threads) -> std::function<Backend&()> {
+      return [backend = std::shared_ptr(cpu::makeBackend(set, threads))]() -> Backend& { return *backend; };
+    };
+    const auto one = on(1);
+    all.push_back({set + "_1", one});
+    all.push_back({set + "_3", on(3), one});
+  }
+  return all;
+}
+
+std::vector<Target> chooseTargets() {
+  const std::vector<Target> all = cpuTargets();
+  const char* asked = std::getenv("PADLESS_TEST_TARGETS");
+  if (!asked || !*asked) return all;
+  std::vector<Target> chosen;
+  std::istringstream words(asked);
+  for (std::string word; std::getline(words, word, ',');) {
+    const size_t before = chosen.size();
+    for (const Target& target : all) {
+      if (target.name.starts_with(word)) chosen.push_back(target);
+    }
+    // Otherwise a run that tested nothing would pass.
+    if (chosen.size() == before) {
+      std::fprintf(stderr, "PADLESS_TEST_TARGETS names '%s', which is not available\n", word.c_str());
+      std::exit(EXIT_FAILURE);
+    }
+  }
+  return chosen;
+}
+
+}  // namespace
+
+std::vector<Target> targets() {
+  static const std::vector<Target> chosen = chooseTargets();
+  return chosen;
+}
+
+std::vector<Target> threadedTargets() {
+  std::vector<Target> threaded = targets();
+  std::erase_if(threaded, [](const Target& target) { return !target.oneThread; });
+  return threaded;
+}
+
+}  // namespace padless::test

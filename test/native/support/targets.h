@@ -1,0 +1,28 @@
+// The back ends under test.
+#pragma once
+
+#include <functional>
+#include <ostream>
+#include <string>
+#include <vector>
+
+#include "kernels/backend.h"
+
+namespace padless::test {
+
+struct Target {
+  std::string name;  // ends each test's name
+  std::function<Backend&()> backend;
+  std::function<Backend&()> oneThread{};  // only for a CPU with several: the same kernels on one
+};
+
+// Those whose names start with one of the comma-separated words of PADLESS_TEST_TARGETS, such as "avx2,cuda".
+// Without it, every instruction set on 1 and on 3 threads: "avx2_1", "avx2_3" and so on.
+std::vector<Target> targets();
+
+// Those that have `oneThread`.
+std::vector<Target> threadedTargets();
+
+inline void PrintTo(const Target& target, std::ostream* out) { *out << target.name; }
+
+}  // namespace padless::test
