@@ -1,0 +1,117 @@
+// Builds and runs test/native, once for each way of compiling the library.
+import { existsSync, readFileSync } from 'node:fs';
+import { availableParallelism } from 'node:os';
+import { join } from 'node:path';
+import { root, run, works } from './run.mjs';
+
+/**
+ * @typedef {object} Variant
+ * @property {Record<string, () => boolean>} [needs] Debian packages, and how to tell that each is here.
+ * @property {Record<string, string>} [settings] For CMake.
+ * @property {Record<string, string>} [env] For the tests. The caller's own environment wins.
+ * @property {readonly string[]} [emulator]
+ * @property {readonly string[]} [programs]
+ */
+
+const armCompiler = 'aarch64-linux-gnu-g++';
+const sanitizers = '-fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all';
+
+/** @type {NonNullable<Variant['needs']>} */
+const commonNeeds = {
+  cmake: () => works('cmake'),
+  googletest: () => existsSync('/usr/src/googletest'),
+};
+
+/** @type {Record<string, Variant>} */
+const variants = {
+  native: { programs: ['padless_tests', 'padless_large_tests'] },
+  sanitize: {
+    settings: { CMAKE_BUILD_TYPE: 'None', CMAKE_CXX_FLAGS: `-O1 -g1 -D_GLIBCXX_ASSERTIONS ${sanitizers}` },
+    // Some tests ask for more memory than there is.
+    env: { ASAN_OPTIONS: 'allocator_may_return_null=1', UBSAN_OPTIONS: 'print_stacktrace=1' },
+  },
+  neon: {
+    needs: { 'g++-aarch64-linux-gnu': () => works(armCompiler), 'qemu-user': () => works('qemu-aarch64') },
+    settings: {
+      CMAKE_SYSTEM_NAME: 'Linux',
+      CMAKE_SYSTEM_PROCESSOR: 'aarch64',
+      CMAKE_CXX_COMPILER: armCompiler,
+    },
+    env: { PADLESS_TEST_TARGETS: 'neon_3' },
+    emulator: ['qemu-aarch64', '-cpu', 'cortex-a53', '-L', '/usr/aarch64-linux-gnu'],
+  },
+  simde: {
+    needs: { 'libsimde-dev': () => existsSync('/usr/include/simde') },
+    settings: { CMAKE_CXX_FLAGS: '-DPADLESS_SIMDE' },
+    env: { PADLESS_TEST_TARGETS: 'avx512_3' },
+  },
+};
+
+/**
+ * The variants that, on this machine, run every instruction set's source.
+ * @returns {string[]}
+ */
+export function usualVariants() {
+  const flags = readFileSync('/proc/cpuinfo', 'utf8').split(/\s+/);
+  const hasAvx512 = ['f', 'bw', 'dq', 'vl'].every((part) => flags.includes(`avx512${part}`));
+  return [
+    'native',
+    'sanitize',
+    ...(process.arch === 'arm64' ? [] : ['neon']),
+    ...(hasAvx512 ? [] : ['simde']),
+  ];
+}
+
+/**
+ * @param {string} name
+ * @returns {Variant}
+ */
+function variantNamed(name) {
+  if (Object.hasOwn(variants, name)) return variants[name];
+  throw new Error(
+    `Expected one of ${Object.keys(variants).join(', ')} for the variant but received '${name}'`,
+  );
+}
+
+/**
+ * Brings a variant's test programs up to date.
+ * @param {string} name
+ * @returns {string[]} Their paths, padless_tests first.
+ */
+export function buildNativeTests(name) {
+  const { settings, programs = ['padless_tests'] } = variantNamed(name);
+  const folder = join(root, 'out', 'native-tests', name);
+  const all = { PADLESS_TESTS: 'ON', PADLESS_WERROR: 'ON', CMAKE_TARGET_MESSAGES: 'OFF', ...settings };
+  const definitions = Object.entries(all).map(([key, value]) => `-D${key}=${value}`);
+  run('cmake', ['-S', root, '-B', folder, ...definitions], { stdio: ['ignore', 'ignore', 2] });
+  const jobs = process.env.CMAKE_BUILD_PARALLEL_LEVEL || String(availableParallelism());
+  run('cmake', ['--build', folder, '--parallel', jobs, '--target', ...programs]);
+  return programs.map((program) => join(folder, 'test', 'native', program));
+}
+
+/**
+ * Builds and runs each variant, and throws at the first that fails. One whose tools are missing is skipped,
+ * or with CI=true fails.
+ * @param {readonly string[]} [names]
+ * @param {readonly string[]} [flags] For GoogleTest.
+ * @returns {void}
+ */
+export function runNativeTests(names = usualVariants(), flags = []) {
+  for (const [index, { needs, env, emulator = [] }] of names.map(variantNamed).entries()) {
+    const name = names[index];
+    const missing = Object.entries({ ...commonNeeds, ...needs }).flatMap(([need, found]) =>
+      found() ? [] : [need],
+    );
+    if (missing.length > 0) {
+      const reason = `the '${name}' tests need these Debian packages: ${missing.join(' ')}`;
+      if (process.env.CI === 'true') throw new Error(reason);
+      console.error(`Skipped: ${reason}`);
+      continue;
+    }
+    console.error(`Native tests: ${name}`);
+    for (const program of buildNativeTests(name)) {
+      const [command, ...args] = [...emulator, program, '--gtest_brief=1', ...flags];
+      run(command, args, { env: { ...env, ...process.env }, stdio: ['ignore', 1, 2] });
+    }
+  }
+}
