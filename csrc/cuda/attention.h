@@ -10,6 +10,9 @@ namespace padless::cuda {
 
 std::unique_ptr<AttentionPlan> planAttention(CudaStream& stream, AttentionShape shape);
 
+// With the queries of long sequences in tall tiles, or not, whatever the size of the batch.
+std::unique_ptr<AttentionPlan> planAttention(CudaStream& stream, AttentionShape shape, bool preferTall);
+
 void attention(CudaStream& stream, const AttentionParams& params);
 
 }  // namespace padless::cuda
