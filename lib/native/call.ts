@@ -21,20 +21,20 @@ export function callNow<Name extends keyof Immediate>(
 }
 
 // One listener a signal, however many calls share it: Node warns of a leak past ten.
-const callsBySignal = new WeakMap<AbortSignal, Set<number>>();
+const stopsBySignal = new WeakMap<AbortSignal, Set<() => void>>();
 
-function cancelCalls(this: AbortSignal): void {
-  for (const id of callsBySignal.get(this) ?? []) callNow('cancel', { call: id });
+function stopAll(this: AbortSignal): void {
+  for (const stop of stopsBySignal.get(this) ?? []) stop();
 }
 
-/** Returns the function that undoes it. */
-function cancelOnAbort(signal: AbortSignal, id: number): () => void {
-  const calls = callsBySignal.get(signal) ?? new Set();
-  callsBySignal.set(signal, calls.add(id));
-  signal.addEventListener('abort', cancelCalls);
+/** Calls `stop` when the signal is aborted. Returns the function that undoes it. */
+export function onAbort(signal: AbortSignal, stop: () => void): () => void {
+  const stops = stopsBySignal.get(signal) ?? new Set();
+  stopsBySignal.set(signal, stops.add(stop));
+  signal.addEventListener('abort', stopAll);
   return () => {
-    calls.delete(id);
-    if (calls.size === 0) signal.removeEventListener('abort', cancelCalls);
+    stops.delete(stop);
+    if (stops.size === 0) signal.removeEventListener('abort', stopAll);
   };
 }
 
@@ -53,7 +53,7 @@ export async function call<Name extends keyof Deferred>(
       const id = (addon()[name] as Start)(args, (failure, result) =>
         failure ? reject(failure) : resolve(result),
       );
-      if (signal) forget = cancelOnAbort(signal, id);
+      if (signal) forget = onAbort(signal, () => callNow('cancel', { call: id }));
     });
   } catch (failure) {
     const error = toError(failure);
