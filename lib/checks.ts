@@ -51,6 +51,11 @@ export function isList(value: unknown): value is ArrayLike<unknown> {
   return Array.isArray(value) || (ArrayBuffer.isView(value) && 'length' in value);
 }
 
+/** An object that is not an array. */
+export function isRecord(value: unknown): value is Record<string, unknown> {
+  return typeof value === 'object' && value !== null && !Array.isArray(value);
+}
+
 /** A copy of a list of whole numbers, each from `least` to `most`. */
 export function checkIntegers(value: unknown, argument: string, least: number, most: number): number[] {
   if (!isList(value)) throw invalidArgument(argument, 'an array of whole numbers', describe(value));

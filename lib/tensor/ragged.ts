@@ -1,8 +1,9 @@
-import { checkIntegers, INT32_MAX } from '../checks.js';
+import { type CallOptions, checkIntegers, INT32_MAX } from '../checks.js';
 import { describe, invalidArgument } from '../errors.js';
 import type { RaggedHandles, TensorHandle } from '../native/addon.js';
 import { callNow } from '../native/call.js';
 import { describeShape } from './dtype.js';
+import { type LoadOptions, loadRagged, saveRagged } from './formats.js';
 import { handleOf, Tensor, type ToOptions } from './tensor.js';
 
 const handles = new WeakMap<object, RaggedHandles>();
@@ -47,6 +48,25 @@ export class Ragged implements Disposable {
     }
     const offsets = callNow('offsets', { lengths: Int32Array.from(checked) });
     return new Ragged(internal, values, Object.freeze(checked), { values: handle, offsets });
+  }
+
+  /**
+   * Reads a `.safetensors` file that holds `values`, `[rows, width]`, and integer `lengths`.
+   *
+   * @example
+   * ```ts
+   * await Ragged.from(Tensor.from([1, 2, 3], [3, 1]), [2, 1]).save('batch.safetensors');
+   * console.log((await Ragged.load('batch.safetensors')).lengths); // [2, 1]
+   * ```
+   */
+  static async load(path: string | URL, options: LoadOptions = {}): Promise<Ragged> {
+    const [values, lengths] = await loadRagged(path, options);
+    return Ragged.from(Tensor.adopt(values), lengths);
+  }
+
+  /** Writes the file that {@link Ragged.load} reads. One that is already there stays whole until the new one is. */
+  async save(path: string | URL, options: CallOptions = {}): Promise<void> {
+    await saveRagged(path, handlesOf(this, 'this').values, this.lengths, options);
   }
 
   /** @internal The same sequences over another tensor with as many rows. */

@@ -4,6 +4,14 @@ import { describe, invalidArgument } from '../errors.js';
 import type { TensorHandle } from '../native/addon.js';
 import { call, callNow } from '../native/call.js';
 import type { DType, TensorData } from './dtype.js';
+import {
+  type LoadAllOptions,
+  type LoadTensorOptions,
+  loadTensor,
+  loadTensors,
+  type SaveTensorOptions,
+  saveTensor,
+} from './formats.js';
 import { fromHostData, toHostData } from './host-data.js';
 
 /** Options of {@link Tensor.to} and {@link Ragged.to}. What is left out stays as it is. */
@@ -53,6 +61,39 @@ export class Tensor implements Disposable {
    */
   static from(data: TensorData | Float64Array | readonly number[], shape?: readonly number[]): Tensor {
     return Tensor.adopt(fromHostData(data, shape));
+  }
+
+  /**
+   * Reads a `.npy` or `.safetensors` file. float64 becomes f32, booleans u8, and integers of other widths i32;
+   * a value that does not fit is an error.
+   *
+   * @example
+   * ```ts
+   * await Tensor.from([1, 2, 3, 4], [2, 2]).save('vectors.npy');
+   * console.log((await Tensor.load('vectors.npy')).shape); // [2, 2]
+   * ```
+   */
+  static async load(path: string | URL, options: LoadTensorOptions = {}): Promise<Tensor> {
+    return Tensor.adopt(await loadTensor(path, options));
+  }
+
+  /**
+   * Reads the tensors of a `.safetensors` file, by name.
+   *
+   * @example
+   * ```ts
+   * const norm = await Tensor.loadAll('all-MiniLM-L6-v2/model.safetensors', { prefix: 'embeddings.LayerNorm.' });
+   * console.log(norm.weight.shape, norm.bias.shape); // [384] [384]
+   * ```
+   */
+  static async loadAll(path: string | URL, options: LoadAllOptions = {}): Promise<Record<string, Tensor>> {
+    const loaded = await loadTensors(path, options);
+    return Object.fromEntries(loaded.map(([name, handle]) => [name, Tensor.adopt(handle)]));
+  }
+
+  /** Writes a `.npy` or `.safetensors` file. One that is already there stays whole until the new one is. */
+  async save(path: string | URL, options: SaveTensorOptions = {}): Promise<void> {
+    await saveTensor(path, handleOf(this, 'this'), options);
   }
 
   /** The same values on another device or in another dtype. The result has a life of its own. */

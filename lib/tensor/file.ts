@@ -1,0 +1,114 @@
+// Reading and replacing files, with the system's failures as PadlessErrors that name the file.
+import { randomUUID } from 'node:crypto';
+import { constants, type FileHandle, open, realpath, rename, rm, stat } from 'node:fs/promises';
+import { dirname, join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { describe, invalidArgument, PadlessError, throwIfAborted } from '../errors.js';
+
+export function checkPath(path: unknown, argument: string): string {
+  let text = path;
+  try {
+    if (path instanceof URL || (typeof path === 'string' && path.startsWith('file://'))) {
+      text = fileURLToPath(path);
+    }
+  } catch {
+    throw invalidArgument(argument, 'a path or a file URL', describe(String(path)));
+  }
+  if (typeof text === 'string' && text !== '' && !text.includes('\0')) return text;
+  throw invalidArgument(argument, 'a path or a file URL', describe(path));
+}
+
+export function invalidFile(path: string, fault: string): PadlessError {
+  return new PadlessError('INVALID_FILE', `Cannot load ${path}: ${fault}`);
+}
+
+export function unsupportedFile(path: string, fault: string): PadlessError {
+  return new PadlessError('UNSUPPORTED', `Cannot load ${path}: ${fault}`);
+}
+
+export function systemFailure(cause: unknown, verb: 'load' | 'save', path: string): PadlessError {
+  if (cause instanceof PadlessError) return cause;
+  const { code, message } = cause as NodeJS.ErrnoException;
+  if (code !== 'ENOENT' && code !== 'ENOTDIR') {
+    return new PadlessError('IO_FAILURE', `Cannot ${verb} ${path}: ${message}`, { cause });
+  }
+  const missing = verb === 'load' ? 'it' : 'its folder';
+  return new PadlessError('NOT_FOUND', `Cannot ${verb} ${path}: ${missing} does not exist`, { cause });
+}
+
+/** An open file. Its reads stop when the signal that it was opened with is aborted. */
+export interface InputFile {
+  readonly path: string;
+  readonly size: number;
+  /** Fills `into` with the bytes from `position` on. */
+  read<Bytes extends Uint8Array>(position: number, into: Bytes): Promise<Bytes>;
+}
+
+/** Keeps a file open while `use` runs. */
+export async function reading<Result>(
+  path: string,
+  signal: AbortSignal | undefined,
+  use: (file: InputFile) => Promise<Result>,
+): Promise<Result> {
+  const fail = (cause: unknown): never => {
+    throw systemFailure(cause, 'load', path);
+  };
+  // Without O_NONBLOCK, opening a named pipe waits for a writer.
+  const handle = await open(path, constants.O_RDONLY | constants.O_NONBLOCK).catch(fail);
+  async function read<Bytes extends Uint8Array>(position: number, into: Bytes): Promise<Bytes> {
+    for (let filled = 0; filled < into.length; ) {
+      throwIfAborted(signal);
+      const { bytesRead } = await handle
+        .read(into, filled, into.length - filled, position + filled)
+        .catch(fail);
+      if (bytesRead === 0) throw invalidFile(path, `it is truncated, at ${position + filled} bytes`);
+      filled += bytesRead;
+    }
+    return into;
+  }
+  try {
+    const status = await handle.stat().catch(fail);
+    if (!status.isFile())
+      throw invalidFile(path, `it is ${status.isDirectory() ? 'a folder' : 'not a file'}`);
+    return await use({ path, size: status.size, read });
+  } finally {
+    // Closing a file that was only read loses nothing if it fails.
+    await handle.close().catch(() => {});
+  }
+}
+
+/** What a file turns out to be when it is a common stand-in for the one expected. */
+export function impostor(start: Buffer): string | undefined {
+  const text = start.toString('latin1');
+  if (text.startsWith('version ')) return 'it is a Git LFS pointer. Fetch the file with "git lfs pull"';
+  if (text.startsWith('PK\x03\x04')) return 'it is a zip archive, as .npz and PyTorch files are';
+  return undefined;
+}
+
+/** Writes beside `path` and then renames, so that `path` is always a whole old or a whole new file. */
+export async function replaceFile(
+  path: string,
+  chunks: AsyncIterable<Uint8Array>,
+  signal: AbortSignal | undefined,
+): Promise<void> {
+  // A link stays a link, and a private file stays private.
+  const target = await realpath(path).catch(() => path);
+  const old = await stat(target).catch(() => undefined);
+  if (old && !old.isFile()) throw new PadlessError('IO_FAILURE', `Cannot save ${path}: it is not a file`);
+  const temporary = join(dirname(target), `.padless-${randomUUID()}.partial`);
+  let handle: FileHandle | undefined;
+  try {
+    handle = await open(temporary, 'wx');
+    // Some file systems have no modes to set.
+    if (old) await handle.chmod(old.mode & 0o777).catch(() => {});
+    for await (const chunk of chunks) await handle.writeFile(chunk);
+    await handle.sync();
+    await handle.close();
+    throwIfAborted(signal);
+    await rename(temporary, target);
+  } catch (cause) {
+    await Promise.allSettled([handle?.close()]);
+    await Promise.allSettled([rm(temporary)]);
+    throw systemFailure(cause, 'save', path);
+  }
+}
