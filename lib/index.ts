@@ -1,7 +1,21 @@
 export type { CallOptions } from './checks.js';
 export { type DeviceChoice, type DeviceInfo, type DeviceName, devices } from './devices.js';
 export { type ErrorCode, PadlessError } from './errors.js';
+export { loadModel } from './model/load.js';
+export { Model } from './model/model.js';
+export type {
+  EmbedOptions,
+  EncodeOptions,
+  LoadModelOptions,
+  Precision,
+  Progress,
+  Ranked,
+  RerankOptions,
+  TextInput,
+  TokenizeOptions,
+} from './model/options.js';
 export type { AttentionOptions } from './ops/attention.js';
+export { EncoderLayer, type EncoderLayerOptions } from './ops/encoder-layer.js';
 export * as ops from './ops/index.js';
 export type { LayerNormOptions } from './ops/layer-norm.js';
 export type { Activation, LinearOptions } from './ops/linear.js';
@@ -9,5 +23,6 @@ export { type MaxSimOptions, maxSim } from './ops/max-sim.js';
 export type { UnpackOptions } from './ops/pack.js';
 export { type TopK, topK } from './ops/top-k.js';
 export type { DType, TensorData } from './tensor/dtype.js';
+export type { LoadAllOptions, LoadOptions, LoadTensorOptions, SaveTensorOptions } from './tensor/formats.js';
 export { Ragged } from './tensor/ragged.js';
 export { Tensor, type ToOptions } from './tensor/tensor.js';

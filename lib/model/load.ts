@@ -1,0 +1,54 @@
+import { checkInteger, checkOptions, INT32_MAX } from '../checks.js';
+import { type DeviceName, resolveDevice } from '../devices.js';
+import { describe, invalidArgument, PadlessError } from '../errors.js';
+import { checkPath, invalidFile } from '../tensor/file.js';
+import { loadBert, readBertConfig } from './bert.js';
+import { readCheckpoint } from './checkpoint.js';
+import { Model } from './model.js';
+import type { LoadModelOptions, Precision } from './options.js';
+import { TextTokenizer } from './tokenizer.js';
+import { readTokenizerFiles } from './tokenizer-files.js';
+
+function choosePrecision(asked: unknown, device: DeviceName): Precision {
+  const offered: Precision[] = device === 'cpu' ? ['f32'] : ['f16', 'bf16', 'f32'];
+  if (asked === undefined) return offered[0];
+  if (typeof asked !== 'string')
+    throw invalidArgument('precision', `one of ${offered.join(', ')}`, describe(asked));
+  if (offered.includes(asked as Precision)) return asked as Precision;
+  throw new PadlessError(
+    'UNSUPPORTED',
+    `${device} lacks the precision ${describe(asked)}. It has ${offered.join(', ')}`,
+  );
+}
+
+/**
+ * Loads a BERT model from a folder that sentence-transformers saved. A checkpoint that needs anything which
+ * padless lacks is refused, rather than run differently.
+ *
+ * @example
+ * ```ts
+ * const model = await loadModel('all-MiniLM-L6-v2', { device: 'cpu' });
+ * console.log(model.dim, model.maxLength); // 384 256
+ * ```
+ */
+export async function loadModel(folder: string | URL, options: LoadModelOptions = {}): Promise<Model> {
+  checkOptions(options, ['device', 'precision', 'batchTokens']);
+  const root = checkPath(folder, 'folder');
+  const { device: choice = 'auto', precision: asked, batchTokens = 16384, signal } = options;
+  checkInteger(batchTokens, 'batchTokens', 1, INT32_MAX);
+  const device = await resolveDevice(choice);
+  const precision = choosePrecision(asked, device);
+
+  const checkpoint = await readCheckpoint(root, signal);
+  const bert = readBertConfig(checkpoint.config);
+  const definition = await readTokenizerFiles(checkpoint, signal);
+  const tokenizer = await TextTokenizer.create(definition, bert.vocabulary);
+  const maxLength = Math.min(checkpoint.maxLength ?? definition.maxLength, bert.positions);
+  if (maxLength < tokenizer.specials) {
+    throw invalidFile(root, `its greatest length, ${maxLength}, leaves no room for its special tokens`);
+  }
+  const encoder = await loadBert(checkpoint.folder, bert, { device, dtype: precision }, signal);
+  const { pooling, normalize, prompts } = checkpoint;
+  const sizes = { dim: bert.width, positions: bert.positions, maxLength, batchTokens };
+  return Model.adopt({ encoder, tokenizer, device, precision, pooling, normalize, prompts, ...sizes });
+}
