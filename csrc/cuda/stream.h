@@ -5,6 +5,7 @@
 #include <cstdint>
 #include <functional>
 #include <memory>
+#include <optional>
 #include <span>
 #include <type_traits>
 #include <vector>
@@ -103,6 +104,20 @@ class CudaStream final : public KernelStream {
 
  private:
   void launchBytes(const Launch& launch, std::span<const std::byte> arguments);
+  void issue(const Recording& recording);
+  void checkAlive() const;
+  void checkDirect(const char* action) const;
+  void drain();
+  template <class Action>
+  decltype(auto) withRoom(const Action& action);
+
+  CudaDevice& device_;
+  const Cancel& cancel_;
+  std::unique_ptr<Lane> lane_;
+  uint64_t owner_;                  // this stream, to the memory pool
+  Recording* recording_ = nullptr;  // where launches go instead of to the driver
+  bool onlyLaunches_ = false;       // inside a forward pass or a branch
+  std::optional<int32_t> branchQueue_;
 };
 
 }  // namespace padless::cuda

@@ -27,4 +27,14 @@ __device__ __forceinline__ float warpMax(float value) {
   return value;
 }
 
+// The sum over this lane and those below it.
+__device__ __forceinline__ int warpPrefixSum(int value) {
+#pragma unroll
+  for (int distance = 1; distance < kWarpSize; distance *= 2) {
+    const int below = __shfl_up_sync(kAllLanes, value, distance);
+    if (static_cast<int>(threadIdx.x % kWarpSize) >= distance) value += below;
+  }
+  return value;
+}
+
 }  // namespace padless::cuda

@@ -1,0 +1,91 @@
+#include "cuda/driver.h"
+
+#include <dlfcn.h>
+
+#include "core/error.h"
+
+namespace padless::cuda {
+namespace {
+
+constexpr const char* kLibrary = "libcuda.so.1";
+
+std::string versionText(int version) { return text(version / 1000, ".", version % 1000 / 10); }
+
+std::string describeFailure(const api::Entries& entries, const char* symbol, api::Result result) {
+  const char* name = nullptr;
+  const char* meaning = nullptr;
+  entries.GetErrorName.call(result, &name);
+  entries.GetErrorString.call(result, &meaning);
+  if (!name || !meaning) return text(symbol, " failed with error ", static_cast<unsigned>(result));
+  return text(symbol, " failed with ", name, " (", meaning, ")");
+}
+
+template <class... Parameters>
+void resolve(void* library, api::Entry<Parameters...>& entry) {
+  entry.call = reinterpret_cast<decltype(entry.call)>(dlsym(library, entry.symbol));
+  if (!entry.call) fail(ErrorCode::deviceUnavailable, kLibrary, " has no ", entry.symbol);
+}
+
+struct Library {
+  api::Entries entries;
+  int version = 0;
+  std::string problem;  // empty if the driver can be used
+
+  Library() {
+    try {
+      open();
+    } catch (const Error& error) {
+      problem = error.what();
+    }
+  }
+
+  void open() {
+    // Never closed: the driver has threads and exit handlers of its own.
+    void* const library = dlopen(kLibrary, RTLD_NOW | RTLD_LOCAL);
+    if (!library) fail(ErrorCode::deviceUnavailable, "no NVIDIA driver was found (", dlerror(), ")");
+
+    // The version comes first, so that an old driver is called old and not short of some symbol.
+    resolve(library, entries.DriverGetVersion);
+    const api::Result asked = entries.DriverGetVersion.call(&version);
+    if (asked != api::Result::success) {
+      fail(ErrorCode::deviceUnavailable, kLibrary, " is not a working driver: asking its version gave error ",
+           static_cast<unsigned>(asked));
+    }
+    if (version < api::kOldestVersion) {
+      fail(ErrorCode::deviceUnavailable, "the NVIDIA driver is too old: it runs CUDA ", versionText(version),
+           ", and the kernels need CUDA ", versionText(api::kOldestVersion), " (driver 580 or newer)");
+    }
+
+#define PADLESS_RESOLVE(name, ...) resolve(library, entries.name);
+    PADLESS_DRIVER_ENTRIES(PADLESS_RESOLVE)
+#undef PADLESS_RESOLVE
+
+    int devices = 0;
+    api::Result started = entries.Init.call(0);
+    if (started == api::Result::success) started = entries.DeviceGetCount.call(&devices);
+    if (started != api::Result::success && started != api::Result::noDevice) {
+      fail(ErrorCode::deviceUnavailable,
+           "the NVIDIA driver did not start: ", describeFailure(entries, entries.Init.symbol, started));
+    }
+    if (devices == 0) fail(ErrorCode::deviceUnavailable, "the NVIDIA driver found no device");
+  }
+};
+
+const Library& library() {
+  // Never destroyed: device threads may still be calling while the process exits.
+  static const Library* const opened = new Library;
+  if (!opened->problem.empty()) fail(ErrorCode::deviceUnavailable, opened->problem);
+  return *opened;
+}
+
+}  // namespace
+
+const api::Entries& driver() { return library().entries; }
+
+std::string driverVersion() { return versionText(library().version); }
+
+std::string describeFailure(const char* symbol, api::Result result) {
+  return describeFailure(driver(), symbol, result);
+}
+
+}  // namespace padless::cuda
