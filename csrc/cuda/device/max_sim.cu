@@ -28,8 +28,16 @@ class TensorCoreProduct {
   __device__ void add(Dots& dots, Operand<T> document) {
 #pragma unroll 1
     for (int64_t first = 0; first < document.stride; first += kDepth) {
-      Vectors b;
-      load(b, document, first);
+      uint4 b[kGroups][kVectors] = {};
+      const int64_t column = first + laneColumn();
+#pragma unroll
+      for (int group = 0; group < kGroups; ++group) {
+        const T* from = tokenOf(document, group) + column;
+#pragma unroll
+        for (int v = 0; v < kVectors; ++v) {
+          if (v * kVectorDepth < document.stride - column) b[group][v] = load(from + v * kVectorDepth);
+        }
+      }
       if (document.stride > kDepth) loadQuery(first);
 #pragma unroll
       for (int v = 0; v < kVectors; ++v) {
@@ -51,36 +59,31 @@ class TensorCoreProduct {
   static constexpr int kDepth = 128;
   static constexpr int kVectorDepth = kLanesPerRow * 8;
   static constexpr int kVectors = kDepth / kVectorDepth;
-  // A lane's share of one token in every eight.
-  using Vectors = uint4[kMaxSimTile / 8][kVectors];
+  // A lane has a share of one token in every eight.
+  static constexpr int kGroups = kMaxSimTile / 8;
 
-  __device__ static void load(Vectors& to, Operand<T> from, int64_t first) {
-    const int64_t column = first + laneIndex() % kLanesPerRow * 8;
-    const auto left = static_cast<int>(from.stride - column);
-#pragma unroll
-    for (int group = 0; group < kMaxSimTile / 8; ++group) {
-      const T* token = from.data + min(8 * group + fragmentRow(0), from.rows - 1) * from.stride + column;
-#pragma unroll
-      for (int v = 0; v < kVectors; ++v) {
-        to[group][v] = v * kVectorDepth < left
-                           ? __ldg(reinterpret_cast<const uint4*>(token + v * kVectorDepth))
-                           : uint4{};
-      }
-    }
+  __device__ static int laneColumn() { return laneIndex() % kLanesPerRow * 8; }
+
+  __device__ static const T* tokenOf(Operand<T> tokens, int group) {
+    return tokens.data + min(8 * group + fragmentRow(0), tokens.rows - 1) * tokens.stride;
   }
 
+  __device__ static uint4 load(const T* from) { return __ldg(reinterpret_cast<const uint4*>(from)); }
+
+  // Columns past the width load the token's start, and are then cleared. Were the load skipped instead, ptxas
+  // would leave the words where they arrived, and shuffle them into place before every `mma`.
   __device__ void loadQuery(int64_t first) {
-    Vectors vectors;
-    load(vectors, query_, first);
 #pragma unroll
-    for (int group = 0; group < kMaxSimTile / 8; ++group) {
+    for (int group = 0; group < kGroups; ++group) {
 #pragma unroll
       for (int v = 0; v < kVectors; ++v) {
-        auto* steps = &a_[group / 2][2 * v];
-        steps[0][group % 2] = vectors[group][v].x;
-        steps[0][group % 2 + 2] = vectors[group][v].y;
-        steps[1][group % 2] = vectors[group][v].z;
-        steps[1][group % 2 + 2] = vectors[group][v].w;
+        const int64_t column = first + v * kVectorDepth + laneColumn();
+        const bool inside = column < query_.stride;
+        const uint4 vector = load(tokenOf(query_, group) + (inside ? column : 0));
+        const uint32_t words[] = {vector.x, vector.y, vector.z, vector.w};
+#pragma unroll
+        for (int i = 0; i < 4; ++i)
+          a_[group / 2][2 * v + i / 2][group % 2 + i % 2 * 2] = inside ? words[i] : 0;
       }
     }
   }

@@ -29,6 +29,17 @@ struct Operand {
   int rows;  // at least 1; the last stands in for any that a tile has beyond it
 };
 
+// This lane's column of kCount rows from `row` on.
+template <int kCount, class T>
+__device__ __forceinline__ void loadColumn(T (&values)[kCount], Operand<T> from, int row, int64_t column) {
+  const T* value = from.data + min(row, from.rows - 1) * from.stride + column;
+#pragma unroll
+  for (int i = 0; i < kCount; ++i) {
+    values[i] = __ldg(value);
+    if (i + 1 < from.rows - row) value += from.stride;
+  }
+}
+
 // Depths [first, first + kSlabDepth) of both operands, by kWarps warps, with zeros from `depth` on.
 template <int kWarps, int kRows, class T>
 __device__ __forceinline__ void loadSlabs(Slabs<kRows>& slabs, Operand<T> left, Operand<T> right,
@@ -36,21 +47,18 @@ __device__ __forceinline__ void loadSlabs(Slabs<kRows>& slabs, Operand<T> left, 
   // Enough loads in flight to hide their latency, and few enough that their addresses fit the registers.
   constexpr int kBatch = 8;
   const int64_t column = first + laneIndex();
-  const auto load = [&](Operand<T> from, int row) {
-    return column < depth ? __ldg(from.data + min(row, from.rows - 1) * from.stride + column) : T{};
-  };
 #pragma unroll 1
   for (int row = warpIndex() % kWarps * kBatch; row < kRows; row += kWarps * kBatch) {
-    T values[kBatch][2];
-#pragma unroll
-    for (int i = 0; i < kBatch; ++i) {
-      values[i][0] = load(left, row + i);
-      values[i][1] = load(right, row + i);
+    T lefts[kBatch] = {};
+    T rights[kBatch] = {};
+    if (column < depth) {
+      loadColumn(lefts, left, row, column);
+      loadColumn(rights, right, row, column);
     }
 #pragma unroll
     for (int i = 0; i < kBatch; ++i) {
-      slabs.left[row + i][laneIndex()] = toFloat(values[i][0]);
-      slabs.right[row + i][laneIndex()] = toFloat(values[i][1]);
+      slabs.left[row + i][laneIndex()] = toFloat(lefts[i]);
+      slabs.right[row + i][laneIndex()] = toFloat(rights[i]);
     }
   }
 }
