@@ -1,47 +1,14 @@
-#include "support/suite.h"
+#include "kernels/linear_problem.h"
 
 namespace padless::test::linear {
 
 constexpr Activation kActivations[]{Activation::none, Activation::gelu, Activation::geluTanh,
                                     Activation::relu, Activation::silu, Activation::tanh};
 
-struct Case {
-  DType dtype;
-  int64_t rows = 7;
-  int64_t outputs = 24;
-  int64_t inputs = 40;
-  bool bias = true;
-  Activation activation = Activation::none;
-  bool residual = true;
-  Shifts shifts = 0;
-};
-
-// The weights shrink with the depth, so that every sum is of about 1.
-struct Problem : Case {
-  Random random{};
-  Array x = random.uniform(dtype, rows* inputs);
-  Array matrix = random.uniform(dtype, outputs* inputs, 3 / std::sqrt(inputs));
-  Array biases = random.uniform(DType::f32, outputs);
-  Array residuals = random.uniform(dtype, rows* outputs);
-
-  Array operator()(Bench& bench) const {
-    const Weight weight = bench.stream().prepareWeight(bench.tensor(matrix, {outputs, inputs}));
-    const LinearParams params{&weight,
-                              rows,
-                              bench.input(x),
-                              bias ? bench.floats(biases) : nullptr,
-                              activation,
-                              residual ? bench.input(residuals) : nullptr,
-                              bench.output(dtype, rows * outputs)};
-    bench.launch(&KernelStream::linear, params);
-    return bench.read(params.out);
-  }
-};
-
 class Fixture : public KernelTest {
  protected:
   void check(const Problem& p, NaNs nans = NaNs::fail) {
-    EXPECT_TRUE(isClose(solved(p, p.shifts), exactly(p), sumError(p.inputs, 2), nans)) << text(
+    EXPECT_TRUE(isClose(solved(p, p.shifts), exactly(p), p.error(), nans)) << text(
         nameOf(p.dtype), ", rows ", p.rows, ", outputs ", p.outputs, ", inputs ", p.inputs, ", bias ", p.bias,
         ", activation ", static_cast<int>(p.activation), ", residual ", p.residual, ", shifts ", p.shifts);
   }
