@@ -34,7 +34,6 @@ Segments cutRows(const DeviceProperties& device, int64_t rows, int64_t length, i
 
 // Each round leaves the k best of every segment, as a shorter row for the next.
 void selectSmall(CudaStream& stream, const TopKProblem& problem) {
-  constexpr int32_t kThreads = kSelectWarps * kWarpSize;
   const DeviceProperties& device = stream.properties();
   const int kept = problem.k <= 32 ? 32 : problem.k <= 128 ? 128 : kMostSmallK;
   // A segment's k keys are written and read again: at this length, a 16th of the bytes of a 16-bit input.
@@ -49,9 +48,9 @@ void selectSmall(CudaStream& stream, const TopKProblem& problem) {
     // enough.
     const bool alone = length < 8u * kept || tasks >= 2 * kSelectWarps * device.multiprocessors;
     auto out = segments.count > 1 ? allocateKeys(stream, tasks * problem.k) : nullptr;
-    const Grid grid = loopingGrid(device, alone ? ceilDiv(tasks, kSelectWarps) : tasks, kThreads);
+    const Grid grid = loopingGrid(device, alone ? ceilDiv(tasks, kSelectWarps) : tasks, kSelectThreads);
     stream.launch(
-        {"top_k", text("top_k_select_", kept), grid, kThreads},
+        {"top_k", text("top_k_select_", kept), grid, kSelectThreads},
         SelectArguments{problem, keysOf(in), keysOf(out), length, segments, alone ? 1u : kSelectWarps});
     in = std::move(out);
     length = segments.count * problem.k;

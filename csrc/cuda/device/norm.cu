@@ -160,15 +160,15 @@ __device__ __forceinline__ void normalize(const NormalizeArguments& arguments) {
 }  // namespace
 
 #define DEFINE(suffix, T, N)                                    \
-  extern "C" __global__ void __launch_bounds__(kRowThreads)     \
+  extern "C" __global__ void __launch_bounds__(kRowThreads, 1)  \
       embedding_##suffix(const LayerNormArguments arguments) {  \
     layerNorm<T, N, true>(arguments);                           \
   }                                                             \
-  extern "C" __global__ void __launch_bounds__(kRowThreads)     \
+  extern "C" __global__ void __launch_bounds__(kRowThreads, 1)  \
       layer_norm_##suffix(const LayerNormArguments arguments) { \
     layerNorm<T, N, false>(arguments);                          \
   }                                                             \
-  extern "C" __global__ void __launch_bounds__(kRowThreads)     \
+  extern "C" __global__ void __launch_bounds__(kRowThreads, 1)  \
       normalize_##suffix(const NormalizeArguments arguments) {  \
     normalize<T, N>(arguments);                                 \
   }

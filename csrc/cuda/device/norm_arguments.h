@@ -10,7 +10,7 @@ namespace padless::cuda {
 inline constexpr int kRowThreads = 512;
 
 // Accesses of `size` elements that one thread keeps in registers.
-PADLESS_ANYWHERE constexpr int heldAccesses(int size) { return size == 1 ? 16 : 32 / size; }
+PADLESS_ANYWHERE constexpr int heldAccesses(int size) { return size == 1 ? 8 : 32 / size; }
 
 struct RowShape {
   int64_t rows;

@@ -1,7 +1,7 @@
 // A row held in the registers of a team of threads, so that its statistics cost no second read.
 //
 // Accesses of N elements are dealt round the team, which makes each instruction's addresses consecutive. What
-// does not fit the registers (past 16,384 elements, or 8,192 unaligned) is read again at each visit.
+// does not fit the registers (past 16,384 elements, or 4,096 unaligned) is read again at each visit.
 #pragma once
 
 #include <cstdint>

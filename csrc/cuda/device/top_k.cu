@@ -5,10 +5,10 @@
 
 namespace padless::cuda {
 
-#define DEFINE(kept)                                                    \
-  extern "C" __global__ void __launch_bounds__(kSelectWarps* kWarpSize) \
-      top_k_select_##kept(const SelectArguments arguments) {            \
-    select<kept / kWarpSize>(arguments);                                \
+#define DEFINE(kept)                                              \
+  extern "C" __global__ void __launch_bounds__(kSelectThreads, 2) \
+      top_k_select_##kept(const SelectArguments arguments) {      \
+    select<kept / kWarpSize>(arguments);                          \
   }
 DEFINE(32)
 DEFINE(128)

@@ -7,6 +7,8 @@
 
 #include <cstdint>
 
+#include "cuda/device/sizes.h"
+
 namespace padless::cuda {
 
 // 0 is below every element's key, and stands for no element.
@@ -33,6 +35,7 @@ struct Segments {
 // The bitonic selection, for k up to kMostSmallK.
 inline constexpr int kMostSmallK = 256;
 inline constexpr int kSelectWarps = 8;
+inline constexpr int kSelectThreads = kSelectWarps * kWarpSize;
 
 struct SelectArguments {
   TopKProblem problem;
