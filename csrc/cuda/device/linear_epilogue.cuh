@@ -68,7 +68,11 @@ __device__ __forceinline__ void storeStripByVector(const LinearArguments& argume
     activate(arguments.activation, values);
 #pragma unroll
     for (int i = 0; i < kSize; ++i) values[i] += residual[pass][i];
-    if (rowOf(pass) < rows) storeVector(static_cast<T*>(arguments.out) + offsetOf(rowOf(pass)), values);
+    // nvcc breaks a plain store here into four, but leaves the intrinsic whole.
+    uint4 vector;
+    storeVector(reinterpret_cast<T*>(&vector), values);
+    T* out = static_cast<T*>(arguments.out) + offsetOf(rowOf(pass));
+    if (rowOf(pass) < rows) __stcg(reinterpret_cast<uint4*>(out), vector);
   }
 }
 
