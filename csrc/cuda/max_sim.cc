@@ -10,13 +10,7 @@
 namespace padless::cuda {
 namespace {
 
-// The scores of the pieces of long queries are held for only so many columns at a time.
-constexpr int64_t kMostPieceScores = int64_t{1} << 22;
-
-// A longer run loads its query less often, but there must be enough runs to even out unequal documents.
-constexpr int64_t kRunsPerMultiprocessor = 64;
-constexpr int64_t kLongestRun = 16;
-static_assert(kLongestRun <= kWarpSize);
+int64_t pieceCountOf(int64_t tokens) { return std::max<int64_t>(ceilDiv(tokens, kMaxSimTile), 1); }
 
 struct Pieces {
   std::vector<QueryPiece> all;
@@ -28,7 +22,7 @@ Pieces cutQueries(const MaxSimParams& params) {
   Pieces pieces{{}, {0}};
   for (int64_t query = 0; query < queries.count(); ++query) {
     const int64_t length = queries.length(query);
-    for (int64_t token = 0; token < std::max<int64_t>(length, 1); token += kMaxSimTile) {
+    for (int64_t token = 0; token < pieceCountOf(length) * kMaxSimTile; token += kMaxSimTile) {
       pieces.all.push_back({queries.start(query) + token, params.candidates ? query * params.columns : 0,
                             std::min<int64_t>(length - token, kMaxSimTile)});
     }
@@ -50,14 +44,10 @@ std::vector<DocumentSpan> documentSpans(const MaxSimParams& params) {
   return spans;
 }
 
-void scorePieces(CudaStream& stream, DType dtype, MaxSimArguments arguments) {
-  const DeviceProperties& device = stream.properties();
-  const bool onTensorCores = tensorCoresTake(device, dtype) &&
+void scorePieces(CudaStream& stream, DType dtype, const MaxSimArguments& arguments) {
+  const bool onTensorCores = tensorCoresTake(stream.properties(), dtype) &&
                              hasVectorRows(arguments.queryTokens, arguments.width, dtype) &&
                              hasVectorRows(arguments.documentTokens, arguments.width, dtype);
-  const int64_t pairs = arguments.pieceCount * arguments.columns;
-  arguments.runLength = static_cast<int32_t>(
-      std::clamp<int64_t>(pairs / (kRunsPerMultiprocessor * device.multiprocessors), 1, kLongestRun));
   const int64_t warps = arguments.pieceCount * ceilDiv(arguments.columns, arguments.runLength);
   stream.launch({"max_sim", text("max_sim_", onTensorCores ? "" : "general_", nameOf(dtype)),
                  foldedGrid(ceilDiv(warps, kMaxSimWarps)), kMaxSimThreads},
@@ -66,9 +56,8 @@ void scorePieces(CudaStream& stream, DType dtype, MaxSimArguments arguments) {
 
 // For when some query has several pieces. `whole` would score every column, were there room.
 void scoreAndSumPieces(CudaStream& stream, DType dtype, const MaxSimArguments& whole,
-                       const std::vector<int64_t>& firstPieces) {
+                       const std::vector<int64_t>& firstPieces, int64_t step) {
   const int64_t queries = std::ssize(firstPieces) - 1;
-  const int64_t step = std::clamp<int64_t>(kMostPieceScores / whole.pieceCount, 1, whole.columns);
   const auto firsts = stream.uploadTable(firstPieces);
   const auto pieceScores = stream.allocate(whole.pieceCount * step * sizeOf(DType::f32));
   for (int64_t column = 0; column < whole.columns; column += step) {
@@ -90,9 +79,26 @@ void scoreAndSumPieces(CudaStream& stream, DType dtype, const MaxSimArguments& w
 
 }  // namespace
 
+MaxSimPlan planMaxSim(const DeviceProperties& device, const Offsets& queries, int64_t columns) {
+  constexpr int64_t kMostPieceScores = int64_t{1} << 22;
+  // A longer run loads its query less often, but there must be enough runs to even out unequal documents.
+  constexpr int64_t kRunsPerMultiprocessor = 64;
+  constexpr int64_t kLongestRun = 16;
+  int64_t pieces = 0;
+  for (int64_t query = 0; query < queries.count(); ++query) pieces += pieceCountOf(queries.length(query));
+  if (pieces > queries.count()) columns = std::clamp<int64_t>(kMostPieceScores / pieces, 1, columns);
+  const int64_t run = pieces * columns / (kRunsPerMultiprocessor * device.multiprocessors);
+  return {static_cast<int32_t>(std::clamp<int64_t>(run, 1, kLongestRun)), columns};
+}
+
 void maxSim(CudaStream& stream, const MaxSimParams& params) {
   const Offsets& queries = *params.queries.sequences;
   if (queries.count() == 0 || params.columns == 0) return;
+  maxSim(stream, params, planMaxSim(stream.properties(), queries, params.columns));
+}
+
+void maxSim(CudaStream& stream, const MaxSimParams& params, const MaxSimPlan& plan) {
+  const Offsets& queries = *params.queries.sequences;
   const DType dtype = params.documents.dtype;
 
   std::shared_ptr<Buffer> converted;
@@ -113,11 +119,11 @@ void maxSim(CudaStream& stream, const MaxSimParams& params) {
                                   .pieceCount = std::ssize(pieces.all),
                                   .columns = params.columns,
                                   .width = static_cast<int32_t>(params.width),
-                                  .runLength = 0};
+                                  .runLength = plan.runLength};
   if (arguments.pieceCount == queries.count()) {
     scorePieces(stream, dtype, arguments);
   } else {
-    scoreAndSumPieces(stream, dtype, arguments, pieces.firsts);
+    scoreAndSumPieces(stream, dtype, arguments, pieces.firsts, plan.columnsAtOnce);
   }
 }
 

@@ -1,50 +1,11 @@
-#include "support/suite.h"
+#include "kernels/max_sim_problem.h"
 
 namespace padless::test::max_sim {
-
-struct Case {
-  DType dtype;  // of the documents
-  Lengths queries{5, 32, 1};
-  Lengths documents{9, 1, 70, 2};
-  int64_t width = 32;
-  DType queryType = dtype;
-  int64_t candidatesEach = -1;  // negative to score every document
-  Shifts shifts = 0;
-};
-
-// Vectors are of about unit length. Both dtypes hold the queries exactly, so a back end may use either.
-struct Problem : Case {
-  Random random{};
-  Array q = random.uniform(dtype, totalOf(queries) * width, std::sqrt(3.0 / width)).as(queryType);
-  Array d = random.uniform(dtype, totalOf(documents) * width, std::sqrt(3.0 / width));
-  Lengths candidates = random.lengths(std::ssize(queries) * std::max<int64_t>(candidatesEach, 0), -1,
-                                      std::ssize(documents) - 1);
-
-  Array operator()(Bench& bench) const {
-    const int64_t columns = candidatesEach < 0 ? std::ssize(documents) : candidatesEach;
-    auto* scores = static_cast<float*>(bench.output(DType::f32, std::ssize(queries) * columns));
-    {
-      // Host data is gone before anything waits for the kernel.
-      const Offsets queryOffsets(queries);
-      const Offsets documentOffsets(documents);
-      Lengths chosen = candidates;
-      chosen.reserve(1);  // null would mean every document
-      bench.launch(&KernelStream::maxSim, {{bench.dtype(queryType), &queryOffsets, bench.input(q)},
-                                           {bench.dtype(dtype), &documentOffsets, bench.input(d)},
-                                           width,
-                                           candidatesEach < 0 ? nullptr : chosen.data(),
-                                           columns,
-                                           scores});
-    }
-    return bench.read(scores);
-  }
-};
 
 class Fixture : public KernelTest {
  protected:
   void check(const Problem& p, NaNs nans = NaNs::fail, double errorEachToken = 0) {
-    const int64_t tokens = Offsets(p.queries).longest();
-    const double error = sumError(p.width + tokens, 1 + tokens / 2.0) + tokens * errorEachToken;
+    const double error = p.error() + Offsets(p.queries).longest() * errorEachToken;
     EXPECT_TRUE(isClose(solved(p, p.shifts), exactly(p), error, nans)) << text(
         nameOf(p.queryType), " queries ", listed(p.queries), ", ", nameOf(p.dtype), " documents ",
         listed(p.documents), ", width ", p.width, ", candidates ", p.candidatesEach, ", shifts ", p.shifts);
