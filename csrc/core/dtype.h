@@ -1,8 +1,8 @@
 // Element types, and dispatch from one to the C++ type that stores it.
 #pragma once
 
+#include <array>
 #include <cstdint>
-#include <string_view>
 #include <type_traits>
 
 #include "core/error.h"
@@ -12,10 +12,9 @@ namespace padless {
 
 enum class DType { f32, f16, bf16, i8, u8, i32 };
 
-const char* nameOf(DType dtype);
+inline constexpr std::array kDTypeNames{"f32", "f16", "bf16", "i8", "u8", "i32"};
 
-// Refuses an unknown name, on behalf of `argument`.
-DType parseDType(std::string_view name, std::string_view argument);
+constexpr const char* nameOf(DType dtype) { return kDTypeNames[static_cast<size_t>(dtype)]; }
 
 constexpr bool isFloat(DType dtype) {
   return dtype == DType::f32 || dtype == DType::f16 || dtype == DType::bf16;

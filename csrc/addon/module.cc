@@ -1,0 +1,91 @@
+// The module itself, and the entry points that concern the process.
+#include "addon/entries.h"
+#include "ops/devices.h"
+
+namespace padless::addon {
+namespace {
+
+// No native exception may unwind into V8.
+template <class Body>
+Napi::Function guard(Napi::Env env, const char* name, Body body) {
+  const auto guarded = [body](const Napi::CallbackInfo& info) -> Napi::Value {
+    try {
+      return body(info);
+    } catch (const Napi::Error&) {
+      throw;
+    } catch (...) {
+      throw Napi::Error(info.Env(), describeFailure(info.Env(), std::current_exception()));
+    }
+  };
+  return Napi::Function::New(env, guarded, name);
+}
+
+Napi::Value devices(const Arguments& args) {
+  auto list = Napi::Array::New(args.env());
+  for (const ops::DeviceStatus& status : ops::listDevices()) {
+    auto device = Napi::Object::New(args.env());
+    device.Set("name", status.name);
+    device.Set("available", status.reason.empty());
+    device.Set("description", status.description);
+    if (!status.reason.empty()) device.Set("reason", status.reason);
+    list.Set(list.Length(), device);
+  }
+  return list;
+}
+
+Napi::Value memoryUsage(const Arguments& args) {
+  const MemoryUsage live = padless::memoryUsage();
+  auto usage = Napi::Object::New(args.env());
+  usage.Set("buffers", static_cast<double>(live.buffers));
+  usage.Set("bytes", static_cast<double>(live.bytes));
+  return usage;
+}
+
+Napi::Value dispose(const Arguments& args) {
+  const Napi::Value handle = args.get("handle");
+  Handles::Entry* entry = Handles::find(handle);
+  if (!entry) failArgument("handle", "a native object", describe(handle));
+  Handles::dispose(args.env(), *entry);
+  return args.env().Undefined();
+}
+
+Napi::Value cancel(const Arguments& args) {
+  Environment::of(args.env()).calls.cancel(args.integer("call", 1, kMostSafeInteger));
+  return args.env().Undefined();
+}
+
+Napi::Object initialize(Napi::Env env, Napi::Object exports) {
+  env.SetInstanceData(new Environment(env));
+  Entries entries(exports);
+  entries.immediate("devices", devices);
+  entries.immediate("memoryUsage", memoryUsage);
+  entries.immediate("dispose", dispose);
+  entries.immediate("cancel", cancel);
+  defineTensorEntries(entries);
+  defineOpEntries(entries);
+  defineEncoderEntries(entries);
+  return exports;
+}
+
+}  // namespace
+
+void Entries::immediate(const char* name, Napi::Value (*entry)(const Arguments&)) {
+  exports_.Set(name, guard(exports_.Env(), name, [entry](const Napi::CallbackInfo& info) {
+                 return entry(Arguments(info[0], "the arguments"));
+               }));
+}
+
+void Entries::deferred(const char* name, Job (*entry)(const Arguments&)) {
+  exports_.Set(name, guard(exports_.Env(), name, [entry](const Napi::CallbackInfo& info) {
+                 if (!info[1].IsFunction()) failArgument("done", "a function", describe(info[1]));
+                 Job job = entry(Arguments(info[0], "the arguments"));
+                 const int64_t id = Environment::of(info.Env())
+                                        .calls.start(job.device, std::move(job.work),
+                                                     info[1].As<Napi::Function>(), job.pinned);
+                 return Napi::Number::New(info.Env(), static_cast<double>(id));
+               }));
+}
+
+NODE_API_MODULE(padless, initialize)
+
+}  // namespace padless::addon

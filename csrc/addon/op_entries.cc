@@ -1,0 +1,107 @@
+// The public kernels.
+#include "addon/entries.h"
+#include "ops/ops.h"
+
+namespace padless::addon {
+namespace {
+
+Job attention(const Arguments& args) {
+  const ops::Ragged q = args.ragged("q");
+  const ops::Ragged k = args.ragged("k");
+  const ops::Ragged v = args.ragged("v");
+  const ops::AttentionOptions options{
+      .heads = args.count("heads", 1),
+      .keyHeads = args.optionalCount("keyHeads", 1),
+      .keyLengths = args.has("keyLengths") ? std::optional(args.int32s("keyLengths")) : std::nullopt,
+      .causal = args.flag("causal"),
+      .window = args.optionalCount("window", 0),
+      .scale = args.has("scale") ? std::optional(args.number("scale")) : std::nullopt,
+      .relativeBias = args.optionalTensor("relativeBias"),
+  };
+  return tensorJob(backendOf(q.values),
+                   [=](KernelStream& stream) { return ops::attention(stream, q, k, v, options); });
+}
+
+Job layerNorm(const Arguments& args) {
+  const Tensor x = args.tensor("x");
+  const Tensor gamma = args.tensor("gamma");
+  const Tensor beta = args.tensor("beta");
+  const ops::LayerNormOptions options{
+      .bias = args.optionalTensor("bias"),
+      .residual = args.optionalTensor("residual"),
+      .epsilon = args.has("epsilon") ? args.epsilon() : 1e-5f,
+  };
+  return tensorJob(backendOf(x),
+                   [=](KernelStream& stream) { return ops::layerNorm(stream, x, gamma, beta, options); });
+}
+
+Job linear(const Arguments& args) {
+  const Tensor x = args.tensor("x");
+  const Tensor weight = args.tensor("weight");
+  const ops::LinearOptions options{
+      .bias = args.optionalTensor("bias"),
+      .activation = args.activation(),
+      .residual = args.optionalTensor("residual"),
+  };
+  return tensorJob(backendOf(x),
+                   [=](KernelStream& stream) { return ops::linear(stream, x, weight, options); });
+}
+
+Job maxSim(const Arguments& args) {
+  const ops::Ragged queries = args.ragged("queries");
+  const ops::Ragged documents = args.ragged("documents");
+  std::optional<ops::Candidates> candidates;
+  if (args.has("candidates"))
+    candidates = ops::Candidates{args.int32s("candidates"), args.count("columns", 0)};
+  return tensorJob(backendOf(queries.values), [=, candidates = std::move(candidates)](KernelStream& stream) {
+    return ops::maxSim(stream, queries, documents, candidates);
+  });
+}
+
+Job normalize(const Arguments& args) {
+  const Tensor x = args.tensor("x");
+  return tensorJob(backendOf(x), [=](KernelStream& stream) { return ops::normalize(stream, x); });
+}
+
+Job pack(const Arguments& args) {
+  const Tensor padded = args.tensor("padded");
+  const Offsets sequences(args.int32s("lengths"));
+  return tensorJob(backendOf(padded),
+                   [=](KernelStream& stream) { return ops::pack(stream, padded, sequences); });
+}
+
+Job unpack(const Arguments& args) {
+  const ops::Ragged ragged = args.ragged("ragged");
+  const auto length = args.optionalCount("length", 0);
+  return tensorJob(backendOf(ragged.values),
+                   [=](KernelStream& stream) { return ops::unpack(stream, ragged, length); });
+}
+
+Job topK(const Arguments& args) {
+  const Tensor scores = args.tensor("scores");
+  const int64_t k = args.integer("k", 0, kMostSafeInteger);
+  return {backendOf(scores), [=](KernelStream& stream) -> Publish {
+            return [best = ops::topK(stream, scores, k)](Napi::Env env) {
+              Handles& handles = *Environment::of(env).handles;
+              auto result = Napi::Object::New(env);
+              result.Set("values", handles.wrap(env, best.values));
+              result.Set("indices", handles.wrap(env, best.indices));
+              return result;
+            };
+          }};
+}
+
+}  // namespace
+
+void defineOpEntries(Entries& entries) {
+  entries.deferred("attention", attention);
+  entries.deferred("layerNorm", layerNorm);
+  entries.deferred("linear", linear);
+  entries.deferred("maxSim", maxSim);
+  entries.deferred("normalize", normalize);
+  entries.deferred("pack", pack);
+  entries.deferred("topK", topK);
+  entries.deferred("unpack", unpack);
+}
+
+}  // namespace padless::addon

@@ -1,0 +1,43 @@
+#include <vector>
+
+#include "cpu/stream.h"
+
+namespace padless::cpu {
+namespace {
+
+// The queries that share one copy of each block of keys and values.
+constexpr int64_t kQueryBlock = 256;
+
+struct Plan final : AttentionPlan {
+  using AttentionPlan::AttentionPlan;
+
+  struct Block {
+    int64_t sequence;
+    Range queries;
+  };
+  std::vector<Block> blocks;
+};
+
+}  // namespace
+
+std::unique_ptr<AttentionPlan> CpuStream::planAttention(AttentionShape shape) {
+  auto plan = std::make_unique<Plan>(std::move(shape));
+  const Offsets& queries = plan->shape.queries;
+  for (int64_t sequence = 0; sequence < queries.count(); ++sequence) {
+    for (int64_t first = 0; first < queries.length(sequence); first += kQueryBlock) {
+      plan->blocks.push_back({sequence, {first, std::min(first + kQueryBlock, queries.length(sequence))}});
+    }
+  }
+  return plan;
+}
+
+void CpuStream::attention(const AttentionParams& params) {
+  const auto& plan = static_cast<const Plan&>(*params.plan);
+  const int64_t heads = plan.shape.heads;
+  forEach(std::ssize(plan.blocks) * heads, [&](int64_t task) {
+    const Plan::Block& block = plan.blocks[task / heads];
+    routines_.attention(params, block.sequence, task % heads, block.queries, cancel_);
+  });
+}
+
+}  // namespace padless::cpu

@@ -1,0 +1,73 @@
+#include "cpu/stream.h"
+
+namespace padless::cpu {
+namespace {
+
+// A block of rows stays in L2 while the weights stream past it.
+constexpr int64_t kMostBlockRows = 288;
+constexpr int64_t kFewestBlockRows = 24;
+
+// Multiply-adds that take longer than handing them to another thread.
+constexpr int64_t kSmallestTask = 1 << 17;
+
+Range partOf(int64_t count, int64_t parts, int64_t index) {
+  return {count * index / parts, count * (index + 1) / parts};
+}
+
+}  // namespace
+
+Weight CpuStream::prepareWeight(const Tensor& matrix) {
+  const int64_t outputs = matrix.shape[0];
+  const int64_t inputs = matrix.shape[1];
+  const int64_t panels = ceilDiv(outputs, routines_.panelWidth);
+  Weight weight{matrix.dtype, outputs, inputs,
+                allocate(panels * routines_.panelWidth * inputs * sizeof(float))};
+  forEachRange(panels, routines_.panelWidth * inputs, [&](Range range) {
+    for (int64_t panel = range.first; panel < range.last; ++panel) {
+      routines_.packWeight(matrix, panel, static_cast<float*>(weight.storage->data()));
+    }
+  });
+  return weight;
+}
+
+void CpuStream::linearInF32(const LinearParams& params) {
+  const Weight& weight = *params.weight;
+  const int64_t panels = ceilDiv(weight.outputs, routines_.panelWidth);
+  const double work = static_cast<double>(params.rows) * weight.outputs * weight.inputs;
+  const auto tasks = static_cast<int64_t>(std::clamp<double>(work / kSmallestTask, 1, threads_.size()));
+  // Threads divide the panels, so that each weight is read once, and the rows too if panels are too few.
+  const int64_t groups = std::min(tasks, panels);
+  const int64_t blocks = std::max(ceilDiv(params.rows, kMostBlockRows),
+                                  std::min(ceilDiv(tasks, groups), ceilDiv(params.rows, kFewestBlockRows)));
+  forEach(blocks * groups, [&](int64_t task) {
+    const int64_t blockRows = ceilDiv(params.rows, blocks);
+    const int64_t first = std::min(task / groups * blockRows, params.rows);
+    routines_.linear(params, {first, std::min(first + blockRows, params.rows)},
+                     partOf(panels, groups, task % groups), cancel_);
+  });
+}
+
+void CpuStream::linear(const LinearParams& params) {
+  const Weight& weight = *params.weight;
+  if (weight.dtype == DType::f32) return linearInF32(params);
+
+  // The 16-bit floats are storage only here: a slab of rows at a time goes through f32.
+  const int64_t slab = std::min(params.rows, kMostBlockRows * threads_.size());
+  const Tensor x = Tensor::allocate(*this, {slab, weight.inputs}, DType::f32);
+  const Tensor out = Tensor::allocate(*this, {slab, weight.outputs}, DType::f32);
+  const Tensor residual = params.residual ? Tensor::allocate(*this, out.shape, DType::f32) : Tensor{};
+  for (int64_t row = 0; row < params.rows; row += slab) {
+    const int64_t rows = std::min(slab, params.rows - row);
+    const int64_t skipped = row * weight.outputs;
+    cast({weight.dtype, DType::f32, rows * weight.inputs,
+          advance(params.x, weight.dtype, row * weight.inputs), x.data()});
+    if (residual)
+      cast({weight.dtype, DType::f32, rows * weight.outputs, advance(params.residual, weight.dtype, skipped),
+            residual.data()});
+    linearInF32({&weight, rows, x.data(), params.bias, params.activation, residual.data(), out.data()});
+    cast({DType::f32, weight.dtype, rows * weight.outputs, out.data(),
+          advance(params.out, weight.dtype, skipped)});
+  }
+}
+
+}  // namespace padless::cpu

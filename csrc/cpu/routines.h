@@ -1,0 +1,53 @@
+// The arithmetic of the CPU back end: single-threaded pieces of each kernel. They are written once, in simd/,
+// and compiled for each instruction set by a file in isa/. The files beside this one divide the work.
+#pragma once
+
+#include <algorithm>
+#include <cstdint>
+
+#include "core/arithmetic.h"
+#include "core/cancel.h"
+#include "kernels/backend.h"
+
+namespace padless::cpu {
+
+// [first, last).
+struct Range {
+  int64_t first;
+  int64_t last;
+
+  int64_t size() const { return last - first; }
+};
+
+// A prepared weight is f32, cut along its inputs into blocks of `depthBlock(inputs)` and along its outputs
+// into panels of `panelWidth`, and stored as [block][panel][input][output]: the order in which it is read.
+// The last panel is filled out with zeros. A panel of one block stays in L2 beside the next.
+inline int64_t depthBlock(int64_t inputs) { return roundUp(ceilDiv(inputs, ceilDiv(inputs, 512)), 16); }
+
+// How many query tokens MaxSim packs at once: 256 KB of them, which stay in L2, and whole panels.
+inline int64_t queryBlockTokens(int64_t width) {
+  return roundUp(ceilDiv(64 << 10, std::max<int64_t>(width, 64)), 64);
+}
+
+struct Routines {
+  int64_t panelWidth;
+
+  void (*packWeight)(const Tensor& matrix, int64_t panel, float* packed);
+  // Takes x, residual and out as f32, whatever the weight's dtype says.
+  void (*linear)(const LinearParams& params, Range rows, Range panels, const Cancel& cancel);
+  void (*attention)(const AttentionParams& params, int64_t sequence, int64_t head, Range queries,
+                    const Cancel& cancel);
+  // With candidates, `queries` is a single query.
+  void (*maxSim)(const MaxSimParams& params, Range queries, Range columns, const Cancel& cancel);
+  // Whether every value stored is finite.
+  bool (*layerNorm)(const LayerNormParams& params, Range rows);
+  void (*embedding)(const EmbeddingParams& params, Range tokens);
+  void (*normalize)(const NormalizeParams& params, Range rows);
+  void (*pool)(const PoolParams& params, int64_t sequence);
+  // Between floats only.
+  void (*cast)(const CastParams& params, Range elements);
+  // The greatest number in each run of `block` elements (a multiple of 16), or minus infinity if it has none.
+  void (*blockMaxima)(DType dtype, const void* x, int64_t count, int64_t block, float* maxima);
+};
+
+}  // namespace padless::cpu

@@ -1,0 +1,33 @@
+// Every routine, for the instruction set whose file includes this.
+#pragma once
+
+// What the kernels are built from.
+#include "cpu/simd/math.h"
+#include "cpu/simd/memory.h"
+
+// The register tile, and the scaling that pooling ends with.
+#include "cpu/simd/normalize.h"
+#include "cpu/simd/tile.h"
+
+// The rest.
+#include "cpu/simd/attention.h"
+#include "cpu/simd/cast.h"
+#include "cpu/simd/layer_norm.h"
+#include "cpu/simd/linear.h"
+#include "cpu/simd/max_sim.h"
+#include "cpu/simd/pool.h"
+#include "cpu/simd/top_k.h"
+
+constexpr Routines kRoutines{
+    .panelWidth = kPanelWidth,
+    .packWeight = packWeight,
+    .linear = linear,
+    .attention = attention,
+    .maxSim = maxSim,
+    .layerNorm = layerNorm,
+    .embedding = embedding,
+    .normalize = normalize,
+    .pool = pool,
+    .cast = cast,
+    .blockMaxima = blockMaxima,
+};

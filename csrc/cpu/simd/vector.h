@@ -1,0 +1,30 @@
+// The vector types, and the few operations that each instruction set defines for itself. Arithmetic,
+// comparison and `?:` work lane by lane through the compiler's vector extension.
+//
+// Like every header in this folder, it is included inside an instruction set's namespace: see isa/prelude.h.
+#pragma once
+
+typedef float Vec __attribute__((vector_size(kLanes * 4)));
+typedef uint32_t Bits __attribute__((vector_size(kLanes * 4)));
+typedef uint16_t Halves __attribute__((vector_size(kLanes * 2)));
+
+inline Vec splat(float x);
+
+// a * b + c.
+inline Vec mulAdd(Vec a, Vec b, Vec c);
+
+// a > b ? a : b. So a NaN in `a` is passed over, and one in `b` is kept.
+inline Vec greater(Vec a, Vec b);
+
+// The first halves of a and b, interleaved; and the second halves.
+inline Vec zipLow(Vec a, Vec b);
+inline Vec zipHigh(Vec a, Vec b);
+
+inline Vec fromF16(Halves x);
+inline Halves toF16(Vec x);
+
+// With zeros above.
+inline Bits extend(Halves x);
+
+constexpr float kInfinity = std::numeric_limits<float>::infinity();
+constexpr float kLowest = std::numeric_limits<float>::lowest();

@@ -1,0 +1,68 @@
+// The CPU's stream. Work is done before each method returns, and the stream holds no state, so several
+// threads may use it at once. Each kernel's own file says how its work is divided.
+#pragma once
+
+#include <algorithm>
+
+#include "core/thread_pool.h"
+#include "cpu/routines.h"
+#include "kernels/backend.h"
+
+namespace padless::cpu {
+
+class CpuStream final : public KernelStream {
+ public:
+  CpuStream(Device& device, const Routines& routines, ThreadPool& threads, const Cancel& cancel)
+      : device_(device), routines_(routines), threads_(threads), cancel_(cancel) {}
+
+  Device& device() override { return device_; }
+  std::shared_ptr<Buffer> allocate(int64_t bytes) override;
+  void upload(void* to, const void* host, int64_t bytes) override { copy(to, host, bytes); }
+  void download(void* host, const void* from, int64_t bytes) override { copy(host, from, bytes); }
+  void copy(void* to, const void* from, int64_t bytes) override;
+  void synchronize() override {}
+
+  Weight prepareWeight(const Tensor& matrix) override;
+  std::unique_ptr<AttentionPlan> planAttention(AttentionShape shape) override;
+
+  void attention(const AttentionParams& params) override;
+  void cast(const CastParams& params) override;
+  void embedding(const EmbeddingParams& params) override;
+  void layerNorm(const LayerNormParams& params) override;
+  void linear(const LinearParams& params) override;
+  void maxSim(const MaxSimParams& params) override;
+  void normalize(const NormalizeParams& params) override;
+  void pack(const PackParams& params) override;
+  void pool(const PoolParams& params) override;
+  void topK(const TopKParams& params) override;
+  void unpack(const PackParams& params) override;
+
+  int64_t tokensPerPass(int64_t tokens) const override;
+  void forEachPass(int64_t count, const std::function<void(int64_t)>& pass) override { forEach(count, pass); }
+
+ private:
+  template <class Task>
+  void forEach(int64_t count, const Task& task) {
+    threads_.parallelFor(count, [&](int64_t i) {
+      cancel_.check();
+      task(i);
+    });
+  }
+
+  // Divides `count` items, each of about `elements` elements, into ranges that are worth handing to a thread.
+  template <class Task>
+  void forEachRange(int64_t count, int64_t elements, const Task& task) {
+    const int64_t step = ceilDiv(32 << 10, std::max<int64_t>(elements, 1));
+    forEach(ceilDiv(count, step), [&](int64_t i) { task(Range{i * step, std::min(count, (i + 1) * step)}); });
+  }
+
+  void linearInF32(const LinearParams& params);
+  std::vector<int32_t> promisingBlocks(const TopKParams& params, const void* row, int64_t block);
+
+  Device& device_;
+  const Routines& routines_;
+  ThreadPool& threads_;
+  const Cancel& cancel_;
+};
+
+}  // namespace padless::cpu

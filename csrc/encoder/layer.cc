@@ -1,0 +1,109 @@
+#include "encoder/layer.h"
+
+#include <cmath>
+
+#include "ops/convert.h"
+
+namespace padless::encoder {
+namespace {
+
+Tensor adopt(KernelStream& stream, const Tensor& tensor, std::string_view name, const Shape& shape,
+             DType dtype) {
+  ops::checkFloat(tensor, name);
+  ops::checkShape(tensor, name, shape);
+  return ops::convert(stream, tensor, dtype);
+}
+
+Dimensions measure(const LayerTensors& tensors, const LayerSettings& settings) {
+  if (!isFloat(settings.dtype)) failArgument("dtype", "f32, f16 or bf16", nameOf(settings.dtype));
+  ops::checkMatrix(tensors.qkv.weight, "qkvWeight", "[3 * width, width]");
+  ops::checkMatrix(tensors.up.weight, "upWeight", "[inner width, width]");
+  const int64_t width = tensors.qkv.weight.width();
+  ops::checkHeads(settings.heads, width, "the layer");
+  return {settings.dtype, width, tensors.up.weight.shape[0], settings.heads};
+}
+
+}  // namespace
+
+PreparedNorm::PreparedNorm(KernelStream& stream, const Affine& source, std::string_view name, int64_t width,
+                           float epsilon)
+    : gamma_(adopt(stream, source.weight, text(name, "Gamma"), {width}, DType::f32)),
+      beta_(adopt(stream, source.bias, text(name, "Beta"), {width}, DType::f32)),
+      epsilon_(epsilon) {}
+
+Layer::Layer(KernelStream& stream, const LayerTensors& tensors, const LayerSettings& settings)
+    : device_(static_cast<Backend&>(stream.device())),
+      dimensions_(measure(tensors, settings)),
+      activation_(settings.activation),
+      qkv_(prepare(stream, tensors.qkv, "qkv", {3 * dimensions_.width, dimensions_.width})),
+      output_(prepare(stream, tensors.output, "output", {dimensions_.width, dimensions_.width})),
+      attentionNorm_(stream, tensors.attentionNorm, "attention", dimensions_.width, settings.epsilon),
+      up_(prepare(stream, tensors.up, "up", {dimensions_.innerWidth, dimensions_.width})),
+      down_(prepare(stream, tensors.down, "down", {dimensions_.width, dimensions_.innerWidth})),
+      feedForwardNorm_(stream, tensors.feedForwardNorm, "feedForward", dimensions_.width, settings.epsilon),
+      passes_(dimensions_) {}
+
+Layer::Projection Layer::prepare(KernelStream& stream, const Affine& source, std::string_view name,
+                                 const Shape& shape) const {
+  return {stream.prepareWeight(adopt(stream, source.weight, text(name, "Weight"), shape, dimensions_.dtype)),
+          adopt(stream, source.bias, text(name, "Bias"), {shape[0]}, DType::f32)};
+}
+
+int64_t Layer::bytes() const {
+  int64_t total = 0;
+  for (const Projection* projection : {&qkv_, &output_, &up_, &down_})
+    total += projection->weight.storage->bytes();
+  return total;
+}
+
+void Layer::queue(KernelStream& stream, const Pass& pass, const void* x, void* out) const {
+  const DType dtype = dimensions_.dtype;
+  const int64_t width = dimensions_.width;
+  const int64_t tokens = pass.tokens();
+  const auto project = [&](const Projection& projection, const void* in, Activation activation, void* to) {
+    stream.linear({&projection.weight, tokens, in, projection.bias.floats(), activation, nullptr, to});
+  };
+  // Here the bias waits for the norm, which adds it and the residual in f32.
+  const auto projectAndNorm = [&](const Projection& projection, const void* in, void* through,
+                                  const void* residual, Norm norm, void* to) {
+    stream.linear({&projection.weight, tokens, in, nullptr, Activation::none, nullptr, through});
+    stream.layerNorm(
+        {dtype, tokens, width, through, projection.bias.floats(), residual, norm, to, pass.notFinite});
+  };
+
+  project(qkv_, x, Activation::none, pass.wide);
+  stream.attention({
+      .plan = pass.plan,
+      .q = {pass.wide, 3 * width},
+      .k = {advance(pass.wide, dtype, width), 3 * width},
+      .v = {advance(pass.wide, dtype, 2 * width), 3 * width},
+      .scale = 1 / std::sqrt(static_cast<float>(pass.plan->shape.headSize)),
+      .causal = false,
+      .window = -1,
+      .relativeBias = nullptr,
+      .biasRadius = 0,
+      .out = pass.narrow,
+  });
+  projectAndNorm(output_, pass.narrow, pass.wide, x, attentionNorm_, pass.hidden);
+  project(up_, pass.hidden, activation_, pass.wide);
+  projectAndNorm(down_, pass.wide, pass.narrow, pass.hidden, feedForwardNorm_, out);
+}
+
+Tensor Layer::forward(KernelStream& stream, const ops::Ragged& x) const {
+  const Tensor& values = x.values;
+  ops::checkRagged(x, "x");
+  ops::checkDevice(values, "x", device_);
+  ops::checkDType(values, "x", dimensions_.dtype, "the layer");
+  ops::checkShape(values, "x", {values.shape[0], dimensions_.width});
+  Tensor out = Tensor::allocate(stream, values.shape, values.dtype);
+  passes_.run(stream, *x.sequences, [&](const Pass& pass) {
+    const int64_t skipped = pass.firstToken * dimensions_.width;
+    stream.forwardPass([&] {
+      queue(stream, pass, advance(values.data(), out.dtype, skipped),
+            advance(out.data(), out.dtype, skipped));
+    });
+  });
+  return out;
+}
+
+}  // namespace padless::encoder
