@@ -12,9 +12,11 @@ target_link_libraries(padless_gtest PUBLIC Threads::Threads)
 file(GLOB support_sources CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/csrc/reference/*.cc support/*.cc)
 add_library(padless_test_support STATIC ${support_sources})
 target_include_directories(padless_test_support PUBLIC .)
+target_compile_definitions(padless_test_support
+                           PRIVATE PADLESS_TEST_KERNELS="${PROJECT_SOURCE_DIR}/build/Release/kernels")
 target_link_libraries(padless_test_support PUBLIC padless_library padless_gtest)
 
-file(GLOB test_sources CONFIGURE_DEPENDS core/*.cc encoder/*.cc kernels/*.cc reference/*.cc)
+file(GLOB test_sources CONFIGURE_DEPENDS core/*.cc cuda/*_test.cc encoder/*.cc kernels/*.cc reference/*.cc)
 add_executable(padless_tests ${test_sources})
 
 # Too large for an emulator or a sanitizer.

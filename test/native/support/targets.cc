@@ -6,6 +6,7 @@
 #include <sstream>
 
 #include "cpu/backend.h"
+#include "support/gpu.h"
 
 namespace padless::test {
 namespace {
@@ -24,9 +25,11 @@ std::vector<Target> cpuTargets() {
 }
 
 std::vector<Target> chooseTargets() {
-  const std::vector<Target> all = cpuTargets();
+  std::vector<Target> all = cpuTargets();
   const char* asked = std::getenv("PADLESS_TEST_TARGETS");
   if (!asked || !*asked) return all;
+  all.push_back({"cuda", gpu});
+  all.push_back({"plans", planningBackend});
   std::vector<Target> chosen;
   std::istringstream words(asked);
   for (std::string word; std::getline(words, word, ',');) {
@@ -54,6 +57,12 @@ std::vector<Target> threadedTargets() {
   std::vector<Target> threaded = targets();
   std::erase_if(threaded, [](const Target& target) { return !target.oneThread; });
   return threaded;
+}
+
+std::vector<Target> cudaTargets() {
+  std::vector<Target> chosen = targets();
+  std::erase_if(chosen, [](const Target& target) { return target.name != "cuda"; });
+  return chosen;
 }
 
 }  // namespace padless::test

@@ -17,11 +17,15 @@ struct Target {
 };
 
 // Those whose names start with one of the comma-separated words of PADLESS_TEST_TARGETS, such as "avx2,cuda".
-// Without it, every instruction set on 1 and on 3 threads: "avx2_1", "avx2_3" and so on.
+// Without it, every instruction set on 1 and on 3 threads: "avx2_1", "avx2_3" and so on. "cuda" and
+// "plans", which support/gpu.h describes, need a driver and so are tested only when named.
 std::vector<Target> targets();
 
 // Those that have `oneThread`.
 std::vector<Target> threadedTargets();
+
+// "cuda", if it is among them.
+std::vector<Target> cudaTargets();
 
 inline void PrintTo(const Target& target, std::ostream* out) { *out << target.name; }
 
