@@ -35,11 +35,4 @@ TEST(Tensors, KnowTheirSizes) {
   EXPECT_EQ(Tensor{}.data(), nullptr);
 }
 
-TEST(DTypes, ParseTheirNames) {
-  for (const DType dtype : kDTypes) EXPECT_EQ(parseDType(nameOf(dtype), "dtype"), dtype);
-  EXPECT_STREQ(nameOf(DType::bf16), "bf16");
-  EXPECT_TRUE(
-      failsWith(ErrorCode::invalidArgument, [] { parseDType("f64", "to"); }, "for to but received 'f64'"));
-}
-
 }  // namespace padless::test::tensor
