@@ -1,0 +1,14 @@
+/** What a search ranks: a row of a file of records, or a passage of a text file. */
+export interface Document {
+  id: string;
+  title?: string;
+  text: string;
+  file: string;
+  /** Where it starts, counting from 1. */
+  line: number;
+}
+
+/** What the model reads of a document. */
+export function contentOf({ title, text }: Pick<Document, 'title' | 'text'>): string {
+  return title ? `${title} ${text}` : text;
+}

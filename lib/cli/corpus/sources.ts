@@ -1,0 +1,79 @@
+// From the paths that a user names to the files to read.
+import type { Stats } from 'node:fs';
+import { readdir, realpath, stat } from 'node:fs/promises';
+import { dirname, join } from 'node:path';
+import { throwIfAborted } from '../../errors.js';
+import { invalidPath, unreadable } from './errors.js';
+import { describeFormats, FORMATS, type Format, formatOf } from './formats.js';
+
+export interface Source {
+  file: string;
+  format: Format;
+}
+
+/** `real` is the path with links resolved: two names for one file share it. */
+type Found = Source & { real: string };
+
+async function inspect(path: string): Promise<{ stats: Stats; real: string }> {
+  return { stats: await stat(path), real: await realpath(path) };
+}
+
+function ancestorsOf(path: string): string[] {
+  return dirname(path) === path ? [path] : [path, ...ancestorsOf(dirname(path))];
+}
+
+/** Depth first, in the order of code units, which no locale or file system changes. */
+async function* walk(folder: string, entered: Set<string>, signal: AbortSignal): AsyncGenerator<Found> {
+  const entries = await readdir(folder, { withFileTypes: true }).catch((error) => {
+    throw unreadable(folder, error);
+  });
+  for (const entry of entries.sort((a, b) => (a.name < b.name ? -1 : 1))) {
+    throwIfAborted(signal);
+    if (entry.name.startsWith('.') || entry.name === 'node_modules') continue;
+    const path = join(folder, entry.name);
+    const format = formatOf(path);
+    const wanted = format !== undefined && !format.records;
+    if (entry.isFile() && !wanted) continue;
+    const target = await inspect(path).catch((error) => {
+      // A link that leads nowhere has no text to lose.
+      if (entry.isSymbolicLink() && ['ENOENT', 'ELOOP', 'ENOTDIR'].includes(error.code)) return undefined;
+      throw unreadable(path, error);
+    });
+    if (target?.stats.isDirectory() && !entered.has(target.real)) {
+      yield* walk(path, entered.add(target.real), signal);
+    } else if (target?.stats.isFile() && wanted) {
+      yield { file: path, format, real: target.real };
+    }
+  }
+}
+
+async function sourcesAt(path: string, signal: AbortSignal): Promise<Found[]> {
+  const { stats, real } = await inspect(path).catch((error) => {
+    throw unreadable(path, error);
+  });
+  if (stats.isFile()) {
+    const format = formatOf(path);
+    if (!format) throw invalidPath(path, `expected a folder, or ${describeFormats(FORMATS)}`);
+    return [{ file: path, format, real }];
+  }
+  if (!stats.isDirectory()) {
+    throw invalidPath(path, 'expected a file or a folder; a corpus is read twice, so a pipe will not do');
+  }
+  const found: Found[] = [];
+  // A link to a folder above this one is a loop too.
+  for await (const source of walk(path, new Set(ancestorsOf(real)), signal)) found.push(source);
+  if (found.length > 0) return found;
+  const expected = describeFormats(FORMATS.filter(({ records }) => !records));
+  throw invalidPath(path, `this folder has no ${expected}; for JSON Lines, name the file itself`);
+}
+
+/** Each file once, under the first name that reaches it. */
+export async function findSources(paths: readonly string[], signal: AbortSignal): Promise<Source[]> {
+  const sources = new Map<string, Source>();
+  for (const path of paths) {
+    for (const { real, ...source } of await sourcesAt(path, signal)) {
+      if (!sources.has(real)) sources.set(real, source);
+    }
+  }
+  return [...sources.values()];
+}

@@ -1,0 +1,55 @@
+#!/usr/bin/env node
+// The `padless` command: its subcommands, and how it ends.
+import { readFileSync } from 'node:fs';
+import { Command, CommanderError } from 'commander';
+import { PadlessError } from '../errors.js';
+import { addSearch } from './commands/search.js';
+import { printableLines } from './terminal/printable.js';
+
+const EXIT = { success: 0, failure: 1, usage: 2, interrupted: 130 };
+
+function complain(message: string): void {
+  process.stderr.write(`padless: ${printableLines(message.trimEnd())}\n`);
+}
+
+function createProgram(signal: AbortSignal): Command {
+  const { version } = JSON.parse(readFileSync(new URL('../../package.json', import.meta.url), 'utf8'));
+  // Subcommands inherit these settings.
+  const program = new Command('padless')
+    .description('Encodes and searches text with transformer models, without padding')
+    .version(version)
+    .configureOutput({ outputError: (message) => complain(message.replace(/^error: /, '')) })
+    .showHelpAfterError('Add --help for usage.')
+    .exitOverride();
+  addSearch(program, signal);
+  return program;
+}
+
+async function run(signal: AbortSignal): Promise<number> {
+  try {
+    await createProgram(signal).parseAsync();
+    return EXIT.success;
+  } catch (error) {
+    if (signal.aborted) return EXIT.interrupted;
+    // Commander has printed its own message, or the help or version that was asked for.
+    if (error instanceof CommanderError) return error.exitCode === 0 ? EXIT.success : EXIT.usage;
+    // Only a fault of ours deserves a stack trace.
+    const foreseen = error instanceof PadlessError && error.code !== 'INTERNAL';
+    complain(foreseen ? error.message : ((error as Error).stack ?? String(error)));
+    return foreseen && error.code === 'INVALID_ARGUMENT' ? EXIT.usage : EXIT.failure;
+  }
+}
+
+process.stdout.on('error', (error: NodeJS.ErrnoException) => {
+  // A reader such as `head` has had all that it wants.
+  if (error.code === 'EPIPE') process.exit(EXIT.success);
+  complain(`could not write the output: ${error.message}`);
+  process.exit(EXIT.failure);
+});
+// With standard error gone there is nobody to tell, and the results may still be wanted.
+process.stderr.on('error', () => {});
+
+// The first Ctrl-C lets the command tidy up. A second finds no listener, and ends the process at once.
+const interrupt = new AbortController();
+process.once('SIGINT', () => interrupt.abort());
+process.exitCode = await run(interrupt.signal);

@@ -1,0 +1,93 @@
+// Exact search of a stream of documents. Only a few batches and the best k are ever held.
+import type { Model } from '../model/model.js';
+import { maxSim } from '../ops/max-sim.js';
+import type { Ragged } from '../tensor/ragged.js';
+import { contentOf, type Document } from './corpus/document.js';
+
+export interface Hit {
+  document: Document;
+  score: number;
+}
+
+export interface ScanOptions {
+  k: number;
+  signal: AbortSignal;
+  /** Told of the texts that each forward pass has finished. */
+  onEncoded(texts: readonly string[]): void;
+}
+
+/** About one full forward pass. */
+const BATCH_CHARACTERS = 64_000;
+const BATCH_DOCUMENTS = 1024;
+
+/** While these are with the model, one more is read. */
+const BATCHES_IN_FLIGHT = 2;
+
+async function* batchesOf(documents: AsyncIterable<Document>): AsyncGenerator<Document[]> {
+  let batch: Document[] = [];
+  let characters = 0;
+  for await (const document of documents) {
+    batch.push(document);
+    characters += contentOf(document).length;
+    if (characters < BATCH_CHARACTERS && batch.length < BATCH_DOCUMENTS) continue;
+    yield batch;
+    batch = [];
+    characters = 0;
+  }
+  if (batch.length > 0) yield batch;
+}
+
+async function score(model: Model, query: Ragged, batch: Document[], options: ScanOptions): Promise<Hit[]> {
+  const { signal, onEncoded } = options;
+  const texts = batch.map(contentOf);
+  let reported = 0;
+  function onProgress({ done }: { done: number }): void {
+    onEncoded(texts.slice(reported, done));
+    reported = done;
+  }
+  const vectors = await model.encode(texts, { as: 'document', signal, onProgress });
+  const scores = await maxSim(query, vectors, { signal }).finally(() => vectors.dispose());
+  const values = await scores.data({ signal }).finally(() => scores.dispose());
+  return batch.map((document, i) => ({ document, score: values[i] }));
+}
+
+/** The sort is stable, so equal scores stay in the corpus's order. */
+function bestOf(hits: Hit[], k: number): Hit[] {
+  return hits.sort((a, b) => b.score - a.score).slice(0, k);
+}
+
+/** The best `k` documents by MaxSim, best first. */
+export async function scan(
+  model: Model,
+  query: string,
+  documents: AsyncIterable<Document>,
+  options: ScanOptions,
+): Promise<Hit[]> {
+  const { k } = options;
+  // A failure of one batch, or of the reader, stops the batches still in flight.
+  const ended = new AbortController();
+  const signal = AbortSignal.any([options.signal, ended.signal]);
+  const queryVectors = await model.encode([query], { as: 'query', signal });
+  const inFlight: Promise<Hit[]>[] = [];
+  let kept: Hit[] = [];
+
+  async function collect(batches: number): Promise<void> {
+    for (const hits of inFlight.splice(0, batches)) kept.push(...(await hits));
+    if (kept.length >= 2 * k) kept = bestOf(kept, k);
+  }
+
+  try {
+    for await (const batch of batchesOf(documents)) {
+      if (inFlight.length === BATCHES_IN_FLIGHT) await collect(1);
+      const hits = score(model, queryVectors, batch, { ...options, signal });
+      // It is awaited in its turn, and may fail before then.
+      hits.catch(() => {});
+      inFlight.push(hits);
+    }
+    await collect(inFlight.length);
+    return bestOf(kept, k);
+  } finally {
+    ended.abort();
+    queryVectors.dispose();
+  }
+}

@@ -1,0 +1,29 @@
+import { mkdirSync, mkdtempSync, realpathSync, rmSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { dirname, join } from 'node:path';
+import { onTestFinished } from 'vitest';
+
+/** A folder of these files, which lasts until the test ends. */
+export function folderOf(files: Record<string, string | Uint8Array>) {
+  const folder = realpathSync(mkdtempSync(join(tmpdir(), 'padless-cli-')));
+  onTestFinished(() => rmSync(folder, { recursive: true, force: true }));
+  for (const [name, content] of Object.entries(files)) {
+    mkdirSync(dirname(join(folder, name)), { recursive: true });
+    writeFileSync(join(folder, name), content);
+  }
+  return folder;
+}
+
+export function fileOf(name: string, content: string | Uint8Array) {
+  return join(folderOf({ [name]: content }), name);
+}
+
+export function jsonLines(rows: object[]) {
+  return rows.map((row) => `${JSON.stringify(row)}\n`).join('');
+}
+
+export async function collect<Item>(items: AsyncIterable<Item>) {
+  const all: Item[] = [];
+  for await (const item of items) all.push(item);
+  return all;
+}
