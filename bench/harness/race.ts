@@ -1,0 +1,135 @@
+// Times padless beside its peers: check first, then take turns, with the machine at rest between turns.
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Contender } from './contender.js';
+import type { Row, Section } from './suite.js';
+
+export interface Race {
+  title: string;
+  ours: Contender;
+  peers: readonly Contender[];
+  /** How far any number of a peer's result may be from ours. */
+  tolerance: number;
+  /** What one call does, to be reported as a rate: 7,000 `tokens`, say. */
+  work: { amount: number; unit: string };
+  quick: boolean;
+}
+
+const FULL = { rounds: 5, turnSeconds: 0.2 };
+const QUICK = { rounds: 2, turnSeconds: 0.005 };
+
+/** After two rounds, a setting that never came within this factor of the best peer's median is left out. */
+const HOPELESS = 1.25;
+
+export function median(values: readonly number[]): number {
+  const sorted = values.toSorted((a, b) => a - b);
+  return (sorted[(sorted.length - 1) >> 1] + sorted[sorted.length >> 1]) / 2;
+}
+
+function labelOf({ name, setting }: Contender): string {
+  return `${name} (${setting})`;
+}
+
+function checkAgreement(
+  peer: Contender,
+  theirs: ArrayLike<number>,
+  ours: ArrayLike<number>,
+  most: number,
+): void {
+  if (theirs.length !== ours.length || ours.length === 0) {
+    throw new Error(`${labelOf(peer)} gave ${theirs.length} numbers, and padless ${ours.length}`);
+  }
+  for (let i = 0; i < ours.length; i++) {
+    // Negated, so that NaN fails.
+    if (!(Math.abs(theirs[i] - ours[i]) <= most)) {
+      throw new Error(`${labelOf(peer)} gave ${theirs[i]} at position ${i}, and padless ${ours[i]}`);
+    }
+  }
+}
+
+/**
+ * Waits until a contender's threads have stopped spinning. Forbidding them to spin would slow it, and letting
+ * them spin on would slow the next.
+ */
+async function settle(contender: Contender): Promise<void> {
+  const [seconds, attempts, idleShare] = [0.02, 500, 0.1];
+  for (let i = 0; i < attempts; i++) {
+    const before = await contender.cpuSeconds();
+    await sleep(seconds * 1000);
+    if ((await contender.cpuSeconds()) - before < seconds * idleShare) return;
+  }
+  throw new Error(`${labelOf(contender)} keeps a processor busy while it has no work`);
+}
+
+interface Lane {
+  contender: Contender;
+  /** Calls in a turn: enough that waking its threads is a small part. */
+  calls: number;
+  /** Seconds a call, for each round. */
+  samples: number[];
+}
+
+/** Runs each contender once, for its result, and goes on warming those that are quick. */
+async function warmUp({ ours, peers, tolerance }: Race, turnSeconds: number): Promise<Lane[]> {
+  const lanes: Lane[] = [];
+  let expected: ArrayLike<number> | undefined;
+  for (const contender of [ours, ...peers]) {
+    const started = performance.now();
+    const result = await contender.result();
+    let seconds = (performance.now() - started) / 1000;
+    if (expected) checkAgreement(contender, result, expected, tolerance);
+    expected ??= result;
+    let calls = 1;
+    for (let step = 0; step < 2 && seconds < turnSeconds; step++) {
+      calls = Math.ceil(turnSeconds / seconds);
+      seconds = (await contender.time(calls)) / calls;
+    }
+    lanes.push({ contender, calls, samples: [] });
+    await settle(contender);
+  }
+  return lanes;
+}
+
+function fastest(lanes: readonly Lane[]): Lane {
+  return lanes.reduce((best, lane) => (median(lane.samples) < median(best.samples) ? lane : best));
+}
+
+function rowOf({ contender, samples }: Lane, { amount, unit }: Race['work']): Row {
+  const middle = median(samples);
+  return {
+    library: contender.name,
+    setting: contender.setting,
+    [`${unit}/s`]: amount / middle,
+    'median ms': middle * 1000,
+    'least ms': Math.min(...samples) * 1000,
+    'most ms': Math.max(...samples) * 1000,
+    rounds: samples.length,
+  };
+}
+
+export async function race(entry: Race): Promise<Section> {
+  const { rounds, turnSeconds } = entry.quick ? QUICK : FULL;
+  const lanes = await warmUp(entry, turnSeconds);
+  const [ours, ...peers] = lanes;
+  let running = lanes;
+  for (let round = 0; round < rounds; round++) {
+    if (round === 2) {
+      const limit = HOPELESS * median(fastest(peers).samples);
+      running = [ours, ...peers.filter(({ samples }) => Math.min(...samples) <= limit)];
+    }
+    // Each round starts one place on, so that a drift in the machine's speed favours nobody.
+    for (let turn = 0; turn < running.length; turn++) {
+      const { contender, calls, samples } = running[(round + turn) % running.length];
+      samples.push((await contender.time(calls)) / calls);
+      await settle(contender);
+    }
+  }
+  const best = fastest(peers);
+  const ratio = median(best.samples) / median(ours.samples);
+  const notes = [
+    `padless runs at ${ratio.toFixed(2)}× the speed of the best peer, ${labelOf(best.contender)}.`,
+  ];
+  if (running.length < lanes.length) {
+    notes.push(`Settings that twice took over ${HOPELESS}× the best peer's time ran no more rounds.`);
+  }
+  return { title: entry.title, rows: lanes.map((lane) => rowOf(lane, entry.work)), ratio, notes };
+}

@@ -1,0 +1,48 @@
+// The peers, pinned. They are installed in the user's cache on first use, and are no part of the package.
+import { createRequire } from 'node:module';
+import { join } from 'node:path';
+import { cached, python } from '../../scripts/lib/cache.mjs';
+import { run } from '../../scripts/lib/run.mjs';
+
+export const VERSIONS = {
+  'maxsim-cpu': '0.1.0',
+  numpy: '2.4.6',
+  onnx: '1.24.0',
+  onnxruntime: '1.32.0',
+  'onnxruntime-node': '1.31.1',
+  torch: '2.16.0',
+  transformers: '5.27.1',
+} as const;
+
+export type Package = keyof typeof VERSIONS;
+
+/** A package with its version, as reports name it. */
+export function titleOf(name: Package): string {
+  return `${name} ${VERSIONS[name]}`;
+}
+
+const FROM_PYPI: readonly Package[] = ['maxsim-cpu', 'numpy', 'onnx', 'onnxruntime', 'torch', 'transformers'];
+
+export const PYTHON_PINS = FROM_PYPI.map((name) => `${name}==${VERSIONS[name]}`);
+
+/** The interpreter of an environment that has every Python peer. */
+export function peerPython(): string {
+  const interpreter = (folder: string): string => join(folder, 'bin', 'python');
+  // `cached` moves the environment once it is full. That breaks its scripts, but not its interpreter.
+  return interpreter(
+    cached('bench-python', PYTHON_PINS, (folder) => {
+      run(python(), ['-m', 'venv', folder]);
+      const flags = ['--quiet', '--no-compile', '--only-binary=:all:', '--disable-pip-version-check'];
+      run(interpreter(folder), ['-m', 'pip', 'install', ...flags, ...PYTHON_PINS]);
+    }),
+  );
+}
+
+/** Loads a peer from npm. Install scripts are skipped: they download builds for GPUs. */
+export function requirePeer(name: Package): unknown {
+  const pin = `${name}@${VERSIONS[name]}`;
+  const folder = cached(`bench-${name}`, [pin], (prefix) =>
+    run('npm', ['install', '--ignore-scripts', '--no-audit', '--no-fund', '--prefix', prefix, pin]),
+  );
+  return createRequire(join(folder, 'package.json'))(name);
+}
