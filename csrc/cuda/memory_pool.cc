@@ -41,12 +41,12 @@ MemoryPool::Owner MemoryPool::open() {
   return lastOwner_;
 }
 
-std::shared_ptr<Buffer> MemoryPool::allocate(Owner owner, int64_t bytes) {
+std::shared_ptr<Buffer> MemoryPool::allocate(Owner owner, Use use, int64_t bytes) {
   // The driver refuses an empty allocation, and a null address means an argument that was left out.
-  Block block{std::max<int64_t>(bytes, 1), 0};
+  Block block{use, std::max<int64_t>(bytes, 1), 0};
   if (idleLimit_ > 0) {
     block.bytes = sizeClass(block.bytes);
-    block = reuse(owner, block.bytes).value_or(block);
+    block = reuse(owner, block).value_or(block);
   }
   if (block.address == 0) {
     try {
@@ -60,12 +60,13 @@ std::shared_ptr<Buffer> MemoryPool::allocate(Owner owner, int64_t bytes) {
   return std::make_shared<PooledBuffer>(*this, owner, block, bytes);
 }
 
-std::optional<MemoryPool::Block> MemoryPool::reuse(Owner owner, int64_t bytes) {
+std::optional<MemoryPool::Block> MemoryPool::reuse(Owner owner, Block wanted) {
   const std::lock_guard lock(mutex_);
   for (Blocks* blocks : {&held_.at(owner), &idle_}) {
-    const auto found = blocks->lower_bound({bytes, 0});
+    const auto found = blocks->lower_bound(wanted);
+    if (found == blocks->end() || found->use != wanted.use) continue;
     // A much larger block would stay taken for as long as this buffer lives.
-    if (found == blocks->end() || found->bytes > bytes + bytes / 4) continue;
+    if (found->bytes > wanted.bytes + wanted.bytes / 4) continue;
     if (blocks == &idle_) idleBytes_ -= found->bytes;
     return blocks->extract(found).value();
   }

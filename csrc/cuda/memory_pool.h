@@ -23,6 +23,10 @@ class MemoryPool {
   // Names an open stream.
   using Owner = uint64_t;
 
+  // Plans' tables have blocks of their own. Otherwise each small result that a caller kept would move the
+  // next call's tables to new addresses, and no graph would be met twice.
+  enum class Use { table, tensor };
+
   // Up to `idleLimit` bytes are kept between calls. With none, nothing is rounded up or reused either.
   MemoryPool(Device& device, Context& context, int64_t idleLimit)
       : device_(device), context_(context), idleLimit_(idleLimit) {}
@@ -31,7 +35,7 @@ class MemoryPool {
 
   // Throws outOfMemory without giving anything back: see `releaseIdle`. Letting go of the buffer never calls
   // the driver.
-  std::shared_ptr<Buffer> allocate(Owner owner, int64_t bytes);
+  std::shared_ptr<Buffer> allocate(Owner owner, Use use, int64_t bytes);
 
   // The owner's queue is empty, so any stream may have what it let go.
   void settle(Owner owner);
@@ -39,11 +43,12 @@ class MemoryPool {
   // The same, for the last time. Then what is idle beyond the limit goes back to the driver.
   void close(Owner owner);
 
-  // Gives blocks that no stream holds back to the driver, largest first, until `keep` bytes are left.
+  // Gives blocks that no stream holds back to the driver, largest tensors first, until `keep` bytes are left.
   void releaseIdle(int64_t keep = 0);
 
  private:
   struct Block {
+    Use use;
     int64_t bytes;
     api::Address address;
     auto operator<=>(const Block&) const = default;
@@ -51,7 +56,7 @@ class MemoryPool {
   using Blocks = std::set<Block>;
   class PooledBuffer;
 
-  std::optional<Block> reuse(Owner owner, int64_t bytes);
+  std::optional<Block> reuse(Owner owner, Block wanted);
   void takeBack(Owner owner, Block block);
 
   Device& device_;

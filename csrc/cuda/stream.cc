@@ -87,15 +87,23 @@ void CudaStream::drain() {
 }
 
 void CudaStream::synchronize() {
+  if (!onlyLaunches_) drain();
   checkDirect("synchronise");
-  drain();
   lane_->staging().deliver();
   lane_->staging().reset();
 }
 
 std::shared_ptr<Buffer> CudaStream::allocate(int64_t bytes) {
   checkDirect("allocate");
-  return withRoom([&] { return device_.memory().allocate(owner_, bytes); });
+  return withRoom([&] { return device_.memory().allocate(owner_, MemoryPool::Use::tensor, bytes); });
+}
+
+std::shared_ptr<Buffer> CudaStream::uploadTableBytes(std::span<const std::byte> entries) {
+  checkDirect("allocate");
+  const int64_t bytes = std::ssize(entries);
+  auto table = withRoom([&] { return device_.memory().allocate(owner_, MemoryPool::Use::table, bytes); });
+  upload(table->data(), entries.data(), bytes);
+  return table;
 }
 
 Scratch CudaStream::scratch() {

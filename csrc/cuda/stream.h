@@ -58,10 +58,7 @@ class CudaStream final : public KernelStream {
   template <class Entry>
   std::shared_ptr<Buffer> uploadTable(std::span<const Entry> entries) {
     static_assert(std::is_trivially_copyable_v<Entry>);
-    const auto bytes = static_cast<int64_t>(entries.size_bytes());
-    auto table = allocate(bytes);
-    upload(table->data(), entries.data(), bytes);
-    return table;
+    return uploadTableBytes(std::as_bytes(entries));
   }
 
   template <class Entry>
@@ -85,6 +82,7 @@ class CudaStream final : public KernelStream {
   void download(void* host, const void* from, int64_t bytes) override;
   void copy(void* to, const void* from, int64_t bytes) override;
   void zero(void* to, int64_t bytes);
+  // Waits even if the call was cancelled, and only then throws.
   void synchronize() override;
   void forwardPass(const std::function<void()>& launches) override;
 
@@ -104,6 +102,7 @@ class CudaStream final : public KernelStream {
 
  private:
   void launchBytes(const Launch& launch, std::span<const std::byte> arguments);
+  std::shared_ptr<Buffer> uploadTableBytes(std::span<const std::byte> entries);
   void issue(const Recording& recording);
   void checkAlive() const;
   void checkDirect(const char* action) const;

@@ -5,6 +5,7 @@
 
 #include "core/system.h"
 #include "cpu/backend.h"
+#include "cuda/backend.h"
 
 namespace padless::ops {
 namespace {
@@ -30,6 +31,12 @@ std::string chooseInstructionSet() {
   return value.empty() ? cpu::instructionSets().front() : std::string(value);
 }
 
+// The driver is not opened until a GPU is asked about. Never destroyed, like the CPU.
+const cuda::Discovery& gpus() {
+  static const auto* const found = new cuda::Discovery(cuda::discover());
+  return *found;
+}
+
 }  // namespace
 
 Backend& cpuDevice() {
@@ -38,11 +45,25 @@ Backend& cpuDevice() {
   return *device;
 }
 
-std::vector<DeviceStatus> listDevices() { return {{"cpu", cpuDevice().description(), ""}}; }
+std::vector<DeviceStatus> listDevices() {
+  std::vector<DeviceStatus> listed{{"cpu", cpuDevice().description(), ""}};
+  for (const cuda::Gpu* gpu : gpus().gpus)
+    listed.push_back({gpu->name(), gpu->description(), gpu->problem()});
+  if (!gpus().problem.empty()) listed.push_back({"cuda", "NVIDIA GPUs", gpus().problem});
+  return listed;
+}
 
 Backend& findDevice(std::string_view name) {
   if (name == "cpu") return cpuDevice();
-  fail(ErrorCode::deviceUnavailable, "There is no device named '", name, "'");
+  for (cuda::Gpu* gpu : gpus().gpus) {
+    if (gpu->name() != name) continue;
+    const std::string problem = gpu->problem();
+    if (!problem.empty()) fail(ErrorCode::deviceUnavailable, "Cannot use ", name, ": ", problem);
+    return *gpu;
+  }
+  const std::string& problem = gpus().problem;
+  fail(ErrorCode::deviceUnavailable, "There is no device named '", name, "'", problem.empty() ? "" : ": ",
+       problem);
 }
 
 }  // namespace padless::ops

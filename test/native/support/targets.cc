@@ -59,9 +59,9 @@ std::vector<Target> threadedTargets() {
   return threaded;
 }
 
-std::vector<Target> cudaTargets() {
+std::vector<Target> cudaTargets(std::string_view name) {
   std::vector<Target> chosen = targets();
-  std::erase_if(chosen, [](const Target& target) { return target.name != "cuda"; });
+  std::erase_if(chosen, [&](const Target& target) { return target.name != name; });
   return chosen;
 }
 

@@ -4,6 +4,7 @@
 #include <functional>
 #include <ostream>
 #include <string>
+#include <string_view>
 #include <vector>
 
 #include "kernels/backend.h"
@@ -24,8 +25,8 @@ std::vector<Target> targets();
 // Those that have `oneThread`.
 std::vector<Target> threadedTargets();
 
-// "cuda", if it is among them.
-std::vector<Target> cudaTargets();
+// "cuda", or "plans", if it is among them.
+std::vector<Target> cudaTargets(std::string_view name = "cuda");
 
 inline void PrintTo(const Target& target, std::ostream* out) { *out << target.name; }
 
