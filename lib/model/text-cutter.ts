@@ -32,11 +32,15 @@ function cutBefore(boundary: RegExp, shorten = (piece: string): string => piece)
  */
 function cutterForBert({ stages, added }: TokenizerDefinition, spellings: readonly string[]): Cut {
   const used = spellings.join('');
-  if (/\s/.test(used)) return whole;
+  // A token that must stand alone looks at its neighbours, and a cut would hide one.
+  const standsAlone = added.some((token) => token.single_word);
+  if (/\s/.test(used)) {
+    // A marker such as "[Q] " holds a space, but none that follows a letter.
+    return standsAlone || /[a-z\d]\s/i.test(used) ? whole : cutBefore(/(?<=[A-Za-z\d]) /g);
+  }
   const escaped = (text: string): string =>
     [...text].map((character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`).join('');
-  // A token that must stand alone looks at its neighbours, and a cut would hide one.
-  if (added.some((token) => token.single_word)) return cutBefore(new RegExp(`[${escaped(SPACES)}]`, 'g'));
+  if (standsAlone) return cutBefore(new RegExp(`[${escaped(SPACES)}]`, 'g'));
   const marks = [...PUNCTUATION].filter((mark) => !used.includes(mark)).join('');
   const splitsIdeographs = isRecord(stages.normalizer) && stages.normalizer.handle_chinese_chars === true;
   const ideographs = splitsIdeographs && !/[\u4e00-\u9fff]/.test(used) ? '\\u4e00-\\u9fff' : '';

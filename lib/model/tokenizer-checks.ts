@@ -2,6 +2,8 @@
 // is given only stages that are known not to.
 import { isUtf8 } from 'node:buffer';
 import { isRecord } from '../checks.js';
+import { describe } from '../errors.js';
+import { invalidFile } from '../tensor/file.js';
 import { Settings } from './settings.js';
 import type { TokenizerDefinition } from './tokenizer-files.js';
 
@@ -122,4 +124,18 @@ export function checkStages({ path, stages }: TokenizerDefinition): void {
   stepsOf(file.section('normalizer'), 'normalizers', NORMALIZERS).forEach(checkNormalizer);
   stepsOf(file.section('pre_tokenizer'), 'pretokenizers', PRE_TOKENIZERS);
   checkModel(file.section('model'));
+}
+
+/** The library's matcher panics on a token that can match no text, or only text that it has already stripped. */
+export function checkAddedTokens(
+  { path, added }: TokenizerDefinition,
+  normalize: (text: string) => string,
+): void {
+  for (const { content, normalized, lstrip } of added) {
+    const matched = normalized ? normalize(content) : content;
+    // It skips a token with no content.
+    if (content !== '' && (lstrip ? /^\p{White_Space}*$/u.test(matched) : matched === '')) {
+      throw invalidFile(path, `the added token ${describe(content)} is empty once normalised and stripped`);
+    }
+  }
 }

@@ -2,7 +2,7 @@ import type { Tokenizer } from 'tokenizers';
 import { describe, invalidArgument, PadlessError, throwIfAborted } from '../errors.js';
 import { invalidFile } from '../tensor/file.js';
 import { type Cut, cutterFor } from './text-cutter.js';
-import { checkStages } from './tokenizer-checks.js';
+import { checkAddedTokens, checkStages } from './tokenizer-checks.js';
 import type { TokenizerDefinition } from './tokenizer-files.js';
 import { idsOf } from './tokenizer-pool.js';
 
@@ -61,9 +61,11 @@ export class TextTokenizer {
         `the special token ${describe(token)} is not among the model's ${vocabulary}`,
       );
     };
+    const normalize = (text: string): string => library.getNormalizer()?.normalizeString(text) ?? text;
+    checkAddedTokens(definition, normalize);
     this.#path = definition.path;
     this.#library = library;
-    this.#cut = cutterFor(definition, (text) => library.getNormalizer()?.normalizeString(text) ?? text);
+    this.#cut = cutterFor(definition, normalize);
     [this.#opening, this.#closing] = definition.frame.map((tokens) => tokens.map(idOf));
     this.#vocabulary = vocabulary;
   }
