@@ -1,0 +1,92 @@
+// The launch plans of the GEMM and MaxSim, for GPUs that need not be here.
+#include <gtest/gtest.h>
+
+#include "cuda/linear_plan.h"
+#include "cuda/max_sim.h"
+#include "cuda/tiling.h"
+
+namespace padless::test::plans {
+
+using namespace cuda;
+
+constexpr DeviceProperties deviceWith(int32_t architecture, int32_t multiprocessors,
+                                      int32_t sharedKilobytes) {
+  return {architecture, multiprocessors, 1024, sharedKilobytes << 10, sharedKilobytes << 10, 4 << 20};
+}
+
+constexpr DeviceProperties kT4 = deviceWith(75, 40, 64);
+constexpr DeviceProperties kA100 = deviceWith(80, 108, 163);
+// One of each architecture that is shipped.
+constexpr DeviceProperties kDevices[]{kT4,
+                                      kA100,
+                                      deviceWith(86, 72, 99),
+                                      deviceWith(89, 58, 99),
+                                      deviceWith(90, 132, 227),
+                                      deviceWith(100, 148, 227),
+                                      deviceWith(120, 170, 99)};
+
+void expectFits(const DeviceProperties& device, const LinearProblem& problem, const LinearPlan& plan) {
+  SCOPED_TRACE(text("sm_", device.architecture, ", ", problem.rows, " x ", problem.outputs, " x ",
+                    problem.inputs, ": ", describe(plan)));
+  const Grid grid = plan.launch.grid;
+  EXPECT_LE(grid.x, kMostBlocksX);
+  EXPECT_LE(std::max(grid.y, grid.z), kMostBlocksYZ);
+  EXPECT_LE(plan.launch.sharedBytes, device.sharedBytesPerBlock);
+  EXPECT_GE(grid.x * grid.y,
+            ceilDiv(problem.rows, plan.tile.rows) * ceilDiv(problem.outputs, plan.tile.columns));
+  EXPECT_EQ(grid.z, ceilDiv(problem.inputs, plan.splitDepth));
+  if (grid.z == 1) return;
+  EXPECT_LE(grid.x * grid.y, Scratch::kCounters);
+  EXPECT_LE(grid.x * grid.z * plan.tile.rows * plan.tile.columns,
+            Scratch::kPartialsPerMultiprocessor * device.multiprocessors);
+}
+
+TEST(LinearPlan, EveryOneFitsEveryArchitecture) {
+  constexpr int64_t kShapes[][3]{
+      {1, 1, 1},         {12, 384, 1536},   {500, 768, 3072},        {16384, 3072, 768},
+      {1, INT32_MAX, 8}, {1, 1, INT32_MAX}, {int64_t{1} << 40, 1, 8}};
+  for (const DeviceProperties& device : kDevices) {
+    for (const auto [rows, outputs, inputs] : kShapes) {
+      for (const DType dtype : {DType::f32, DType::f16}) {
+        const LinearProblem problem{dtype, rows, outputs, inputs, inputs % 8 == 0};
+        for (const LinearPlan& plan : linearPlans(device, problem)) expectFits(device, problem, plan);
+      }
+    }
+  }
+}
+
+TEST(LinearPlan, TilesGrowWithTheBatchAndOnlySmallOnesSplit) {
+  for (const DeviceProperties& device : kDevices) {
+    const LinearPlan query = planLinear(device, {DType::f16, 12, 768, 3072, true});
+    EXPECT_EQ(query.launch.kernel, "linear_64x64_f16");
+    EXPECT_GT(query.launch.grid.z, 1) << describe(query);
+    const LinearPlan batch = planLinear(device, {DType::f16, 65536, 3072, 768, true});
+    EXPECT_EQ(describe(batch), "linear_128x256_f16: 6144 tiles");
+  }
+}
+
+TEST(LinearPlan, UsesTensorCoresOnlyWhereTheyAreRight) {
+  const auto kernel = [](const DeviceProperties& device, DType dtype, bool vectorRows) {
+    return planLinear(device, {dtype, 8, 8, 8, vectorRows}).launch.kernel;
+  };
+  EXPECT_EQ(kernel(kT4, DType::f16, true), "linear_64x64_f16");
+  EXPECT_EQ(kernel(kT4, DType::bf16, true), "linear_general_bf16");
+  EXPECT_EQ(kernel(kA100, DType::bf16, true), "linear_64x64_bf16");
+  EXPECT_EQ(kernel(kA100, DType::f32, true), "linear_general_f32");
+  EXPECT_EQ(kernel(kA100, DType::f16, false), "linear_general_f16");
+}
+
+TEST(MaxSimPlan, ScratchIsBounded) {
+  const Offsets queries(std::vector<int32_t>(10, 4096));
+  const MaxSimPlan plan = planMaxSim(kA100, queries, 1'000'000);
+  EXPECT_GT(plan.columnsAtOnce, 0);
+  EXPECT_LE(plan.columnsAtOnce * (queries.total() / 32) * sizeOf(DType::f32), 16 << 20);
+}
+
+TEST(MaxSimPlan, RunsGrowWithTheDocuments) {
+  const Offsets query(std::vector<int32_t>{32});
+  EXPECT_EQ(planMaxSim(kA100, query, 1000).runLength, 1);
+  EXPECT_EQ(planMaxSim(kA100, query, 10'000'000).runLength, 16);
+}
+
+}  // namespace padless::test::plans
