@@ -1,5 +1,5 @@
 export type { CallOptions } from './checks.js';
-export { type DeviceChoice, type DeviceInfo, type DeviceName, devices } from './devices.js';
+export { type DeviceChoice, type DeviceInfo, type DeviceName, devices } from './device/list.js';
 export { type ErrorCode, PadlessError } from './errors.js';
 export { loadModel } from './model/load.js';
 export { Model } from './model/model.js';

@@ -34,6 +34,7 @@ Napi::Value share(const Arguments& args) { return handlesOf(args).wrap(args.env(
 
 Napi::Value offsets(const Arguments& args) {
   const auto sequences = std::make_shared<const Offsets>(args.int32s("lengths"));
+  ops::checkRagged({args.tensor("values"), sequences}, "values");
   return handlesOf(args).wrap(args.env(), HandleKind::offsets, sequences, sequences->starts().size_bytes());
 }
 

@@ -52,7 +52,7 @@ void checkRagged(const Ragged& ragged, std::string_view argument) {
   checkRank(ragged.values, argument, 2, "[rows, width]");
   checkWidth(ragged.values, argument);
   if (ragged.sequences->total() != ragged.values.shape[0]) {
-    failArgument(argument, text("lengths that sum to its ", ragged.values.shape[0], " rows"),
+    failArgument("lengths", text("a sum of ", ragged.values.shape[0], ", the rows of ", argument, ","),
                  text("a sum of ", ragged.sequences->total()));
   }
 }

@@ -3,6 +3,7 @@
 import { readFileSync } from 'node:fs';
 import { Command, CommanderError } from 'commander';
 import { PadlessError } from '../errors.js';
+import { addDoctor } from './commands/doctor.js';
 import { addSearch } from './commands/search.js';
 import { printableLines } from './terminal/printable.js';
 
@@ -22,6 +23,7 @@ function createProgram(signal: AbortSignal): Command {
     .showHelpAfterError('Add --help for usage.')
     .exitOverride();
   addSearch(program, signal);
+  addDoctor(program);
   return program;
 }
 
@@ -52,4 +54,5 @@ process.stderr.on('error', () => {});
 // The first Ctrl-C lets the command tidy up. A second finds no listener, and ends the process at once.
 const interrupt = new AbortController();
 process.once('SIGINT', () => interrupt.abort());
-process.exitCode = await run(interrupt.signal);
+// A command that ran to its end may have set a status of its own.
+process.exitCode = (await run(interrupt.signal)) || process.exitCode;

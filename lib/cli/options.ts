@@ -1,7 +1,7 @@
 // What several commands ask for in the same words.
 import { InvalidArgumentError, Option } from 'commander';
 import { INT32_MAX } from '../checks.js';
-import type { DeviceChoice } from '../devices.js';
+import type { DeviceChoice } from '../device/list.js';
 
 export interface ModelFlags {
   model: string;

@@ -1,5 +1,5 @@
 // BERT: its configuration, and the native encoder made from its weights.
-import type { DeviceName } from '../devices.js';
+import type { DeviceName } from '../device/list.js';
 import type { EncoderHandle, LayerHandle, TensorHandle } from '../native/addon.js';
 import { call } from '../native/call.js';
 import type { Activation } from '../ops/linear.js';

@@ -1,7 +1,7 @@
 // One call on a model: its checked arguments, what it has allocated, and the means to stop it.
 import { types } from 'node:util';
 import { checkInteger } from '../checks.js';
-import type { DeviceName } from '../devices.js';
+import type { DeviceName } from '../device/list.js';
 import { describe, invalidArgument } from '../errors.js';
 import type { EncoderHandle, TensorHandle } from '../native/addon.js';
 import { onAbort } from '../native/call.js';

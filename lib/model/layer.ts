@@ -1,5 +1,5 @@
 // A layer's weights by the names that Python libraries give them, and the native layer made from them.
-import type { DeviceName } from '../devices.js';
+import type { DeviceName } from '../device/list.js';
 import type { LayerHandle, LayerTensors, TensorHandle } from '../native/addon.js';
 import { call } from '../native/call.js';
 import type { Activation } from '../ops/linear.js';

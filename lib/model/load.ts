@@ -1,9 +1,11 @@
 import { checkInteger, checkOptions, INT32_MAX } from '../checks.js';
-import { type DeviceName, resolveDevice } from '../devices.js';
+import { onDevice } from '../device/choose.js';
+import type { DeviceName } from '../device/list.js';
 import { describe, invalidArgument, PadlessError } from '../errors.js';
 import { checkPath, invalidFile } from '../tensor/file.js';
 import { loadBert, readBertConfig } from './bert.js';
 import { readCheckpoint } from './checkpoint.js';
+import type { Parts } from './job.js';
 import { Model } from './model.js';
 import type { LoadModelOptions, Precision } from './options.js';
 import { TextTokenizer } from './tokenizer.js';
@@ -36,9 +38,16 @@ export async function loadModel(folder: string | URL, options: LoadModelOptions 
   const root = checkPath(folder, 'folder');
   const { device: choice = 'auto', precision: asked, batchTokens = 16384, signal } = options;
   checkInteger(batchTokens, 'batchTokens', 1, INT32_MAX);
-  const device = await resolveDevice(choice);
-  const precision = choosePrecision(asked, device);
+  return onDevice(choice, (device) =>
+    load(root, { device, precision: choosePrecision(asked, device), batchTokens }, signal),
+  );
+}
 
+async function load(
+  root: string,
+  { device, precision, batchTokens }: Pick<Parts, 'device' | 'precision' | 'batchTokens'>,
+  signal: AbortSignal | undefined,
+): Promise<Model> {
   const checkpoint = await readCheckpoint(root, signal);
   const bert = readBertConfig(checkpoint.config);
   const definition = await readTokenizerFiles(checkpoint, signal);

@@ -1,5 +1,5 @@
 import { checkInteger, checkOneOf, checkOptions } from '../checks.js';
-import type { DeviceName } from '../devices.js';
+import type { DeviceName } from '../device/list.js';
 import { invalidArgument, PadlessError } from '../errors.js';
 import { callNow } from '../native/call.js';
 import { Ragged } from '../tensor/ragged.js';

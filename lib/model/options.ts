@@ -1,5 +1,5 @@
 import type { CallOptions } from '../checks.js';
-import type { DeviceChoice } from '../devices.js';
+import type { DeviceChoice } from '../device/list.js';
 
 /** The arithmetic of a model. A CPU has f32; a GPU has all three. */
 export type Precision = 'f32' | 'f16' | 'bf16';

@@ -1,5 +1,5 @@
 // The addon's entry points, as csrc/addon defines them. Each takes one object of named arguments.
-import type { DeviceInfo, DeviceName } from '../devices.js';
+import type { DeviceInfo, DeviceName } from '../device/list.js';
 import type { Activation } from '../ops/linear.js';
 import type { DType } from '../tensor/dtype.js';
 
@@ -58,7 +58,8 @@ export interface Immediate {
   write(args: { tensor: TensorHandle; byteOffset: number; bytes: ArrayBufferView }): void;
   /** A second handle on the same memory. */
   share(args: { tensor: TensorHandle }): TensorHandle;
-  offsets(args: { lengths: Int32Array }): OffsetsHandle;
+  /** Checks that the lengths cover the rows of `values`. */
+  offsets(args: { values: TensorHandle; lengths: Int32Array }): OffsetsHandle;
   dispose(args: { handle: Handle<string> }): void;
   cancel(args: { call: number }): void;
   devices(args: object): DeviceInfo[];

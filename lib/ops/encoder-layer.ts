@@ -1,5 +1,5 @@
 import { type CallOptions, checkOptions, isRecord } from '../checks.js';
-import type { DeviceName } from '../devices.js';
+import type { DeviceName } from '../device/list.js';
 import { describe, invalidArgument, PadlessError } from '../errors.js';
 import { BERT_KEYS, createLayer, type LayerKeys, modernKey, shapesOf, TORCH_KEYS } from '../model/layer.js';
 import type { LayerHandle, TensorHandle } from '../native/addon.js';

@@ -1,7 +1,8 @@
 // What the load and save methods of Tensor and Ragged do, by the file's extension.
 import { extname } from 'node:path';
 import { type CallOptions, checkOptions } from '../checks.js';
-import { type DeviceChoice, resolveDevice } from '../devices.js';
+import { onDevice } from '../device/choose.js';
+import type { DeviceChoice } from '../device/list.js';
 import { describe, invalidArgument, PadlessError } from '../errors.js';
 import type { TensorHandle } from '../native/addon.js';
 import { call, callNow } from '../native/call.js';
@@ -74,21 +75,22 @@ async function loading<Result>(
   { device: choice = 'cpu', signal }: LoadOptions,
   use: (file: InputFile, place: Place) => Promise<Result>,
 ): Promise<Result> {
-  const device = await resolveDevice(choice);
-  const placed = new Scope();
-  async function place(file: InputFile, array: StoredArray): Promise<TensorHandle> {
-    const tensor = placed.hold(await readStored(file, array));
-    if (device === 'cpu') return tensor;
-    const moved = placed.hold(await call('convert', { tensor, device, dtype: tensor.dtype }, signal));
-    placed.drop(tensor);
-    return moved;
-  }
-  try {
-    return await reading(path, signal, (file) => use(file, (array) => place(file, array)));
-  } catch (error) {
-    placed.dispose();
-    throw error;
-  }
+  return onDevice(choice, async (device) => {
+    const placed = new Scope();
+    async function place(file: InputFile, array: StoredArray): Promise<TensorHandle> {
+      const tensor = placed.hold(await readStored(file, array));
+      if (device === 'cpu') return tensor;
+      const moved = placed.hold(await call('convert', { tensor, device, dtype: tensor.dtype }, signal));
+      placed.drop(tensor);
+      return moved;
+    }
+    try {
+      return await reading(path, signal, (file) => use(file, (array) => place(file, array)));
+    } catch (error) {
+      placed.dispose();
+      throw error;
+    }
+  });
 }
 
 export async function loadTensor(source: unknown, options: LoadTensorOptions): Promise<TensorHandle> {

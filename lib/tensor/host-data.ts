@@ -12,7 +12,8 @@ function typed(data: unknown): [TensorData, DType] {
   if (types.isInt8Array(data)) return [data, 'i8'];
   if (types.isUint8Array(data)) return [data, 'u8'];
   if (types.isInt32Array(data)) return [data, 'i32'];
-  if (types.isFloat64Array(data)) return [new Float32Array(data), 'f32'];
+  // A detached array has no length, and cannot be copied.
+  if (types.isFloat64Array(data)) return [new Float32Array(data.length > 0 ? data : []), 'f32'];
   if (Array.isArray(data)) {
     const wrong = data.findIndex((item) => typeof item !== 'number');
     if (wrong >= 0) throw invalidArgument(`data[${wrong}]`, 'a number', describe(data[wrong]));

@@ -2,7 +2,6 @@ import { type CallOptions, checkIntegers, INT32_MAX } from '../checks.js';
 import { describe, invalidArgument } from '../errors.js';
 import type { RaggedHandles, TensorHandle } from '../native/addon.js';
 import { callNow } from '../native/call.js';
-import { describeShape } from './dtype.js';
 import { type LoadOptions, loadRagged, saveRagged } from './formats.js';
 import { handleOf, Tensor, type ToOptions } from './tensor.js';
 
@@ -35,18 +34,8 @@ export class Ragged implements Disposable {
   /** Divides a tensor's rows into sequences, without copying it. */
   static from(values: Tensor, lengths: ArrayLike<number>): Ragged {
     const handle = handleOf(values, 'values');
-    if (values.shape.length !== 2)
-      throw invalidArgument('values', 'the shape [rows, width]', describeShape(values.shape));
     const checked = checkIntegers(lengths, 'lengths', 0, INT32_MAX);
-    const total = checked.reduce((sum, length) => sum + length, 0);
-    if (total !== values.shape[0]) {
-      throw invalidArgument(
-        'lengths',
-        `a sum of ${values.shape[0]}, the rows of values,`,
-        `a sum of ${total}`,
-      );
-    }
-    const offsets = callNow('offsets', { lengths: Int32Array.from(checked) });
+    const offsets = callNow('offsets', { values: handle, lengths: Int32Array.from(checked) });
     return new Ragged(internal, values, Object.freeze(checked), { values: handle, offsets });
   }
 

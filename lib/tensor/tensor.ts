@@ -1,5 +1,6 @@
 import { type CallOptions, checkOptions } from '../checks.js';
-import { type DeviceChoice, type DeviceName, resolveDevice } from '../devices.js';
+import { onDevice } from '../device/choose.js';
+import type { DeviceChoice, DeviceName } from '../device/list.js';
 import { describe, invalidArgument } from '../errors.js';
 import type { TensorHandle } from '../native/addon.js';
 import { call, callNow } from '../native/call.js';
@@ -99,12 +100,13 @@ export class Tensor implements Disposable {
   /** The same values on another device or in another dtype. The result has a life of its own. */
   async to(options: ToOptions): Promise<Tensor> {
     checkOptions(options, ['device', 'dtype']);
-    const { dtype = this.dtype, signal } = options;
+    const { device: choice = this.device, dtype = this.dtype, signal } = options;
     // Held across the wait for the device, in case the caller disposes this tensor meanwhile.
     const tensor = callNow('share', { tensor: handleOf(this, 'this') });
     try {
-      const device = options.device === undefined ? this.device : await resolveDevice(options.device);
-      return Tensor.adopt(await call('convert', { tensor, device, dtype }, signal));
+      return Tensor.adopt(
+        await onDevice(choice, (device) => call('convert', { tensor, device, dtype }, signal)),
+      );
     } finally {
       callNow('dispose', { handle: tensor });
     }
