@@ -80,7 +80,7 @@ export async function rerankAll(job: Job, query: Inputs, documents: Inputs, k: n
   const { scope, signal } = job;
   const ragged = (values: TensorHandle, lengths: Int32Array): RaggedHandles => ({
     values: scope.hold(values),
-    offsets: scope.hold(callNow('offsets', { lengths })),
+    offsets: scope.hold(callNow('offsets', { values, lengths })),
   });
   const [ids] = await job.tokenize(query);
   const count = documents.texts.length;

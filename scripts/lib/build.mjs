@@ -2,6 +2,7 @@
 import { existsSync, statSync } from 'node:fs';
 import { availableParallelism } from 'node:os';
 import { join } from 'node:path';
+import { buildKernels } from './kernels.mjs';
 import { root, run, works } from './run.mjs';
 
 /**
@@ -27,11 +28,21 @@ export function installPackages() {
 
 /**
  * Builds the addon with node-gyp, which needs no CMake.
+ * @param {string} [folder] One that has binding.gyp and the sources.
  * @returns {void}
  */
-export function buildWithGyp() {
-  const step = existsSync(join(root, 'build', 'config.gypi')) ? 'build' : 'rebuild';
-  runPackage('node-gyp/bin/node-gyp.js', [step, '--jobs', 'max', '--silent']);
+export function buildWithGyp(folder = root) {
+  const step = existsSync(join(folder, 'build', 'config.gypi')) ? 'build' : 'rebuild';
+  // Where Node was installed with its headers, node-gyp need not download them.
+  const prefix = join(process.execPath, '..', '..');
+  const headers = existsSync(join(prefix, 'include', 'node', 'common.gypi')) ? [`--nodedir=${prefix}`] : [];
+  runPackage('node-gyp/bin/node-gyp.js', [
+    step,
+    `--directory=${folder}`,
+    '--jobs=max',
+    '--loglevel=error',
+    ...headers,
+  ]);
 }
 
 /** @returns {void} */
@@ -45,6 +56,7 @@ function buildWithCMake() {
   runPackage('cmake-js/bin/cmake-js', [
     'rebuild',
     werror,
+    '--CDCMAKE_TARGET_MESSAGES=OFF',
     '--parallel',
     String(availableParallelism()),
     '--log-level',
@@ -53,12 +65,25 @@ function buildWithCMake() {
 }
 
 /**
- * Builds the addon into build/ and the library into dist/.
+ * Asks the addon that was just built, in a process of its own so that this one holds no GPU.
+ * @returns {boolean}
+ */
+function hasGpu() {
+  const addon = JSON.stringify(join(root, 'build', 'Release', 'padless.node'));
+  const question = `process.exitCode = require(${addon}).devices({}).some(({ name }) => name.startsWith('cuda:')) ? 0 : 1`;
+  return works(process.execPath, ['-e', question]);
+}
+
+/**
+ * Builds the addon into build/ and the library into dist/. The CUDA kernels take minutes, so they are built
+ * only where a driver offers a GPU.
  * @returns {void}
  */
 export function build() {
   installPackages();
-  if (works('cmake')) buildWithCMake();
+  const cmake = works('cmake');
+  if (cmake) buildWithCMake();
   else buildWithGyp();
   runPackage('typescript/bin/tsc', []);
+  if (cmake && hasGpu()) buildKernels();
 }

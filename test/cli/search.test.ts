@@ -5,7 +5,7 @@ import { describe, expect, test } from 'vitest';
 import { loadModel } from '../../lib/index.js';
 import { root } from '../../scripts/lib/run.mjs';
 import { demoModel } from '../../scripts/lib/tools.mjs';
-import { main, padless, start } from './command.js';
+import { main, padless, start } from '../support/command.js';
 import { fileOf, folderOf, jsonLines } from './files.js';
 
 const MODEL = demoModel();

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { root } from '../../scripts/lib/run.mjs';
-import { start } from './command.js';
+import { start } from '../support/command.js';
 import { folderOf } from './files.js';
 
 async function npmStart(cwd, ...args) {

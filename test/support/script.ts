@@ -2,7 +2,7 @@
 import { pathToFileURL } from 'node:url';
 import { expect } from 'vitest';
 import { root } from '../../scripts/lib/run.mjs';
-import { start } from '../cli/command.js';
+import { start } from './command.js';
 
 export const built = (path) => pathToFileURL(`${root}/dist/${path}`).href;
 

@@ -15,10 +15,11 @@
 
 // Calls DEFINE(a kernel's suffix, storage type, elements an access) for the one-pass kernels' two forms: 128
 // bits at a time, and an element at a time for rows that are not aligned to that.
-#define PADLESS_FOR_EACH_ACCESS(DEFINE)                                                 \
-  DEFINE(f32, float, 4)                                                                 \
-  DEFINE(f16, __half, 8) DEFINE(bf16, __nv_bfloat16, 8) DEFINE(unaligned_f32, float, 1) \
-      DEFINE(unaligned_f16, __half, 1) DEFINE(unaligned_bf16, __nv_bfloat16, 1)
+#define PADLESS_FOR_EACH_ACCESS(DEFINE)                                                           \
+  DEFINE(f32, float, 4)                                                                           \
+  DEFINE(f16, __half, 8)                                                                          \
+  DEFINE(bf16, __nv_bfloat16, 8) DEFINE(unaligned_f32, float, 1) DEFINE(unaligned_f16, __half, 1) \
+      DEFINE(unaligned_bf16, __nv_bfloat16, 1)
 
 namespace padless::cuda {
 
