@@ -18,8 +18,7 @@ Discovery discover(const Settings& settings) {
   Discovery found;
   int count = 0;
   try {
-    // Opening the driver has already made this call, and seen it succeed.
-    driver().DeviceGetCount.call(&count);
+    count = deviceCount();
   } catch (const Error& error) {
     found.problem = error.what();
   }

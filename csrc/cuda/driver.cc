@@ -8,6 +8,7 @@ namespace padless::cuda {
 namespace {
 
 constexpr const char* kLibrary = "libcuda.so.1";
+constexpr const char* kNoDevice = "the NVIDIA driver found no device";
 
 std::string versionText(int version) { return text(version / 1000, ".", version % 1000 / 10); }
 
@@ -29,6 +30,7 @@ void resolve(void* library, api::Entry<Parameters...>& entry) {
 struct Library {
   api::Entries entries;
   int version = 0;
+  int devices = 0;
   std::string problem;  // empty if the driver can be used
 
   Library() {
@@ -60,14 +62,18 @@ struct Library {
     PADLESS_DRIVER_ENTRIES(PADLESS_RESOLVE)
 #undef PADLESS_RESOLVE
 
-    int devices = 0;
-    api::Result started = entries.Init.call(0);
-    if (started == api::Result::success) started = entries.DeviceGetCount.call(&devices);
-    if (started != api::Result::success && started != api::Result::noDevice) {
-      fail(ErrorCode::deviceUnavailable,
-           "the NVIDIA driver did not start: ", describeFailure(entries, entries.Init.symbol, started));
-    }
-    if (devices == 0) fail(ErrorCode::deviceUnavailable, "the NVIDIA driver found no device");
+    start(entries.Init, 0u);
+    start(entries.DeviceGetCount, &devices);
+    if (devices == 0) fail(ErrorCode::deviceUnavailable, kNoDevice);
+  }
+
+  template <class Parameter>
+  void start(const api::Entry<Parameter>& entry, Parameter argument) const {
+    const api::Result result = entry.call(argument);
+    if (result == api::Result::success) return;
+    if (result == api::Result::noDevice) fail(ErrorCode::deviceUnavailable, kNoDevice);
+    fail(ErrorCode::deviceUnavailable,
+         "the NVIDIA driver did not start: ", describeFailure(entries, entry.symbol, result));
   }
 };
 
@@ -81,6 +87,8 @@ const Library& library() {
 }  // namespace
 
 const api::Entries& driver() { return library().entries; }
+
+int deviceCount() { return library().devices; }
 
 std::string driverVersion() { return versionText(library().version); }
 

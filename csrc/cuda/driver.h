@@ -11,6 +11,8 @@ namespace padless::cuda {
 // too old or has no device.
 const api::Entries& driver();
 
+int deviceCount();
+
 // The newest CUDA that the driver runs, such as "13.0".
 std::string driverVersion();
 

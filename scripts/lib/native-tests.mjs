@@ -76,10 +76,11 @@ function variantNamed(name) {
 /**
  * Brings a variant's test programs up to date.
  * @param {string} name
- * @returns {string[]} Their paths, padless_tests first.
+ * @param {readonly string[]} [programs] If not the variant's own, of which padless_tests is the first.
+ * @returns {string[]} Their paths.
  */
-export function buildNativeTests(name) {
-  const { settings, programs = ['padless_tests'] } = variantNamed(name);
+export function buildNativeTests(name, programs = variantNamed(name).programs ?? ['padless_tests']) {
+  const { settings } = variantNamed(name);
   const folder = join(root, 'out', 'native-tests', name);
   const all = { PADLESS_TESTS: 'ON', PADLESS_WERROR: 'ON', CMAKE_TARGET_MESSAGES: 'OFF', ...settings };
   const definitions = Object.entries(all).map(([key, value]) => `-D${key}=${value}`);

@@ -22,7 +22,12 @@ add_executable(padless_tests ${test_sources})
 # Too large for an emulator or a sanitizer.
 add_executable(padless_large_tests large/large_test.cc)
 
-foreach(tests padless_tests padless_large_tests)
+# The CUDA back end's host side. scripts/test-cuda.mjs runs it on the simulated driver.
+file(GLOB host_sources CONFIGURE_DEPENDS cuda/host/*.cc)
+add_executable(padless_cuda_host_tests ${host_sources})
+set_target_properties(padless_cuda_host_tests PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
+
+foreach(tests padless_tests padless_large_tests padless_cuda_host_tests)
   target_compile_options(${tests} PRIVATE -O0)
   target_link_libraries(${tests} PRIVATE padless_test_support)
 endforeach()

@@ -7,19 +7,6 @@ namespace padless::test::encoding {
 // More tokens than a CPU takes in one pass.
 const Lengths kLongBatch{140, 3, 0, 70, 129, 1, 60, 90, 45, 2, 0};
 
-encoder::TokenBatch batchOf(const Lengths& lengths, uint32_t seed = 1) {
-  return {Random(seed).lengths(totalOf(lengths), 0, Model::kWords - 1), Offsets(lengths)};
-}
-
-Array encode(Bench&& bench, const encoder::Encoder& encoder, const encoder::TokenBatch& batch) {
-  return bench.read(encoder.encode(bench.stream(), batch));
-}
-
-Solve vectorsOf(const Model& model, const encoder::TokenBatch& batch) {
-  return
-      [&model, batch](Bench& bench) { return bench.read(model.whole(bench)->encode(bench.stream(), batch)); };
-}
-
 class EncoderFixture : public KernelTest {
  protected:
   std::unique_ptr<encoder::Encoder> build(const Model& model) {

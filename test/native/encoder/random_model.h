@@ -78,4 +78,17 @@ struct Model {
   }
 };
 
+inline encoder::TokenBatch batchOf(const Lengths& lengths, uint32_t seed = 1) {
+  return {Random(seed).lengths(totalOf(lengths), 0, Model::kWords - 1), Offsets(lengths)};
+}
+
+inline Array encode(Bench&& bench, const encoder::Encoder& encoder, const encoder::TokenBatch& batch) {
+  return bench.read(encoder.encode(bench.stream(), batch));
+}
+
+inline Solve vectorsOf(const Model& model, const encoder::TokenBatch& batch) {
+  return
+      [&model, batch](Bench& bench) { return bench.read(model.whole(bench)->encode(bench.stream(), batch)); };
+}
+
 }  // namespace padless::test::encoding

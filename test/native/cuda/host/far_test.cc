@@ -1,0 +1,64 @@
+// Addresses beyond the 2^31st element. Only the rows that a kernel should touch are written, so the simulator
+// traps any other.
+#include "cuda/host/simulation.h"
+
+namespace padless::test::host {
+
+TEST(Beyond31Bits, RowsAreFound) {
+  simulate({}, [] {
+    constexpr int64_t kColumns = 1024;
+    constexpr int32_t kLast = (int64_t{1} << 31) / kColumns + 1;
+    constexpr DType kHalf = DType::f16;
+    const Array ends = Random().uniform(kHalf, 2 * kColumns);
+    const Array last = ends.slice(kColumns, kColumns);
+    Bench bench(gpu());
+    KernelStream& stream = bench.stream();
+    const Tensor x = Tensor::allocate(stream, {kLast + 1, kColumns}, kHalf);
+    stream.upload(x.data(), ends.bytes.data(), 2 * kColumns);
+    stream.upload(advance(x.data(), kHalf, kLast * kColumns), last.bytes.data(), 2 * kColumns);
+
+    const Offsets ones(Lengths{1, 1});
+    void* packed = bench.output(kHalf, 2 * kColumns);
+    stream.pack({kHalf, &ones, kLast, kColumns, x.data(), packed});
+    EXPECT_TRUE(isIdentical(bench.read(packed), ends));
+
+    const Offsets sequences(Lengths{1, kLast});
+    void* pooled = bench.output(DType::f32, 2 * kColumns);
+    stream.pool({kHalf, &sequences, kColumns, x.data(), Pooling::last, false, static_cast<float*>(pooled)});
+    EXPECT_TRUE(isIdentical(bench.read(pooled), ends.as(DType::f32)));
+
+    const auto embedded = [&](const void* table, double id) {
+      const float* gains = bench.floats(Array::filled(DType::f32, kColumns, 1));
+      const Lookup words{table, static_cast<const int32_t*>(bench.input(Array::of(DType::i32, {id})))};
+      void* out = bench.output(kHalf, kColumns);
+      stream.embedding({kHalf, 1, kColumns, words, {}, {}, {gains, gains, 0}, out});
+      return bench.read(out);
+    };
+    EXPECT_TRUE(isIdentical(embedded(x.data(), kLast), embedded(packed, 1)));
+
+    // A query with one key gets that key's value.
+    const auto plan =
+        stream.planAttention({kHalf, Offsets(Lengths{0, 1}), Offsets(Lengths{kLast, 1}), {}, 1, 1, 64});
+    const Rows rows{x.data(), kColumns};
+    void* attended = bench.output(kHalf, 64);
+    stream.attention({plan.get(), rows, rows, rows, 1, false, -1, nullptr, 0, attended});
+    EXPECT_TRUE(isIdentical(bench.read(attended), last.slice(0, 64)));
+
+    const auto score = [&](const void* tokens, const Lengths& lengths) {
+      const Offsets query(Lengths{1});
+      const Offsets documents(lengths);
+      const int32_t second = 1;
+      void* out = bench.output(DType::f32, 1);
+      stream.maxSim({{kHalf, &query, tokens},
+                     {kHalf, &documents, tokens},
+                     kColumns,
+                     &second,
+                     1,
+                     static_cast<float*>(out)});
+      return bench.read(out);
+    };
+    EXPECT_TRUE(isIdentical(score(x.data(), {kLast, 1}), score(packed, {1, 1})));
+  });
+}
+
+}  // namespace padless::test::host

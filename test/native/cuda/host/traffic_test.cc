@@ -1,0 +1,118 @@
+// What the kernels that stream through memory move, by the simulator's counters. Every request counts: no
+// cache is assumed.
+#include "cuda/host/simulation.h"
+
+namespace padless::test::host {
+
+constexpr int64_t kSector = 32;
+constexpr int64_t kWidth = 768;
+
+struct Meter : Bench {
+  Meter() : Bench(gpu()) {}
+
+  const void* random(DType dtype, int64_t count) { return input(generator.uniform(dtype, count)); }
+  const float* weights() { return floats(generator.uniform(DType::f32, kWidth)); }
+
+  Events launchesOf(const std::function<void()>& kernel) {
+    return Events::during([&] {
+             kernel();
+             stream().synchronize();
+           })
+        .named("launch");
+  }
+
+  void expectOnePass(const char* name, int64_t bytes, const std::function<void()>& kernel) {
+    SCOPED_TRACE(name);
+    const Events launches = launchesOf(kernel);
+    EXPECT_EQ(launches.count(), 1);
+    const int64_t fetched = kSector * launches.sum("readSectors");
+    const int64_t moved = fetched + kSector * launches.sum("writeSectors");
+    EXPECT_GE(moved, bytes);
+    EXPECT_LE(std::max(moved, launches.sum("readBytes") + launches.sum("writeBytes")), 1.1 * bytes);
+    EXPECT_GE(launches.sum("readSectorBytesUsed"), 0.9 * fetched);
+    EXPECT_EQ(launches.sum("bankConflicts"), 0);
+  }
+
+  Random generator;
+};
+
+TEST(Traffic, OnePassKernels) {
+  simulate({}, [] {
+    for (const DType dtype : kFloats) {
+      SCOPED_TRACE(nameOf(dtype));
+      const Offsets sequences(Lengths{100, 7, 1, 60, 33});
+      const int64_t tokens = sequences.total();
+      const int64_t count = tokens * kWidth;
+      const int64_t row = kWidth * sizeOf(dtype);
+      const int64_t floatRow = kWidth * sizeOf(DType::f32);
+      const int64_t bytes = tokens * row;
+      Meter meter;
+      KernelStream& stream = meter.stream();
+      const void* x = meter.random(dtype, count);
+      const void* residual = meter.random(dtype, count);
+      const float* bias = meter.weights();
+      const Norm norm{meter.weights(), meter.weights(), 1e-12f};
+      const Lookup lookup{
+          x, static_cast<const int32_t*>(meter.input(meter.generator.integers(DType::i32, tokens, 0, 200)))};
+      void* out = meter.output(DType::f32, count);
+      void* padded = meter.output(dtype, 500 * kWidth);
+
+      meter.expectOnePass("embedding", 4 * bytes + 12 * tokens + 2 * floatRow, [&] {
+        stream.embedding({dtype, tokens, kWidth, lookup, lookup, lookup, norm, out});
+      });
+      meter.expectOnePass("layerNorm with a residual", 3 * bytes + 3 * floatRow, [&] {
+        stream.layerNorm({dtype, tokens, kWidth, x, bias, residual, norm, out, nullptr});
+      });
+      meter.expectOnePass("layerNorm", 2 * bytes + 2 * floatRow, [&] {
+        stream.layerNorm({dtype, tokens, kWidth, x, nullptr, nullptr, norm, out, nullptr});
+      });
+      meter.expectOnePass("normalize", 2 * bytes, [&] { stream.normalize({dtype, tokens, kWidth, x, out}); });
+      for (const Pooling pooling : {Pooling::mean, Pooling::first}) {
+        meter.expectOnePass("pool", (pooling == Pooling::mean ? bytes : 5 * row) + 5 * floatRow, [&] {
+          stream.pool({dtype, &sequences, kWidth, x, pooling, true, static_cast<float*>(out)});
+        });
+      }
+      meter.expectOnePass("unpack", bytes + 500 * row,
+                          [&] { stream.unpack({dtype, &sequences, 100, kWidth, x, padded}); });
+      meter.expectOnePass("pack", 2 * bytes,
+                          [&] { stream.pack({dtype, &sequences, 100, kWidth, padded, out}); });
+      for (const DType to : kDTypes) {
+        if (to == dtype) continue;
+        meter.expectOnePass("cast", bytes + count * sizeOf(to),
+                            [&] { stream.cast({dtype, to, count, x, out}); });
+      }
+    }
+  });
+}
+
+TEST(Traffic, TopK) {
+  simulate({}, [] {
+    constexpr int64_t kShapes[][3]{
+        {8, 1001, 10}, {8, 1001, 256}, {1, 100'003, 10}, {1, 100'003, 256}, {2, 20'001, 1000}};
+    for (const DType dtype : {DType::f32, DType::f16}) {
+      for (const auto& shape : kShapes) {
+        const int64_t rows = shape[0], columns = shape[1], k = shape[2];
+        SCOPED_TRACE(text(nameOf(dtype), ", columns ", columns, ", k ", k));
+        Meter meter;
+        const TopKParams params{dtype,
+                                rows,
+                                columns,
+                                k,
+                                meter.random(dtype, rows * columns),
+                                meter.output(dtype, rows * k),
+                                static_cast<int32_t*>(meter.output(DType::i32, rows * k))};
+        const Events launches = meter.launchesOf([&] { meter.stream().topK(params); });
+        const int64_t fetched = kSector * launches.sum("readSectors");
+        const int64_t input = rows * columns * sizeOf(dtype);
+        EXPECT_GE(fetched, input);
+        if (k <= 256) {
+          EXPECT_LE(fetched, 1.1 * input);
+          EXPECT_EQ(launches.sum("bankConflicts"), 0);
+        }
+        EXPECT_GE(launches.sum("readSectorBytesUsed"), 0.9 * fetched);
+      }
+    }
+  });
+}
+
+}  // namespace padless::test::host
