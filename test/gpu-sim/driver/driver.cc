@@ -30,6 +30,7 @@ constexpr struct {
     ERROR_NAME(NO_BINARY_FOR_GPU, "no kernel image is available for execution on the device"),
     ERROR_NAME(INVALID_PTX, "a PTX JIT compilation failed"),
     ERROR_NAME(UNSUPPORTED_PTX_VERSION, "the PTX is newer than the driver"),
+    ERROR_NAME(FILE_NOT_FOUND, "file not found"),
     ERROR_NAME(OPERATING_SYSTEM, "a call to the operating system failed"),
     ERROR_NAME(INVALID_HANDLE, "invalid resource handle"),
     ERROR_NAME(ILLEGAL_STATE, "not possible in the present state"),

@@ -104,9 +104,14 @@ struct CUmod_st {
   std::map<std::string, CUfunction> functions;
 };
 
+struct CUgraphNode_st {
+  sim::Clock through;  // the node, and all that it follows
+};
+
 struct CUgraph_st {
   CUcontext context;
   std::vector<sim::Node> nodes;
+  std::deque<CUgraphNode_st> handles{};  // of the nodes that were added one by one
 };
 
 struct CUgraphExec_st {
@@ -205,6 +210,8 @@ void forbidDuringCapture();
 
 // driver/launch.cc
 int threadLimit(const CUfunc_st& function);
+// Checks the launch, and copies its parameters.
+Command kernelCommand(CUcontext context, const CUDA_KERNEL_NODE_PARAMS& launch);
 
 // driver/memory.cc
 void releasePoolExcess(CUcontext context);

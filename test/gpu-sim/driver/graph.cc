@@ -125,6 +125,36 @@ CUresult cuStreamEndCapture(CUstream handle, CUgraph* graph) {
   });
 }
 
+CUresult cuGraphCreate(CUgraph* graph, unsigned flags) {
+  return api(__func__, [&] {
+    if (flags) refuse(CUDA_ERROR_INVALID_VALUE);
+    need(graph) = adopt(std::make_shared<CUgraph_st>(CUgraph_st{current(), {}}));
+  });
+}
+
+CUresult cuGraphAddKernelNode(CUgraphNode* node, CUgraph graph, const CUgraphNode* dependencies, size_t count,
+                              const CUDA_KERNEL_NODE_PARAMS* launch) {
+  return api(__func__, [&] {
+    Command command = kernelCommand(live(graph)->context, need(launch));
+    Clock after;
+    for (size_t i = 0; i < count; ++i) {
+      const auto isIt = [&](const CUgraphNode_st& known) { return &known == dependencies[i]; };
+      if (std::ranges::none_of(graph->handles, isIt) ||
+          std::count(dependencies, dependencies + i, dependencies[i]))
+        fail(CUDA_ERROR_INVALID_VALUE, "a dependency is repeated, or is not a node of this graph");
+      after.merge(dependencies[i]->through);
+    }
+    // The first branch whose whole length it follows anyway, so that sharing one adds no order.
+    Clock ends;
+    for (u32 i = 0; i < graph->nodes.size(); ++i) ends.advance(graph->nodes[i].branch, i + 1);
+    u32 branch = 0;
+    while (ends[branch] != after[branch]) ++branch;
+    graph->nodes.push_back({std::move(command), branch, after});
+    after.advance(branch, graph->nodes.size());
+    need(node) = &graph->handles.emplace_back(CUgraphNode_st{after});
+  });
+}
+
 CUresult cuGraphInstantiate(CUgraphExec* executable, CUgraph graph, unsigned long long) {
   return api(__func__, [&] {
     if (live(graph)->context != current())

@@ -86,6 +86,20 @@ int threadLimit(const CUfunc_st& function) {
   return std::min(declared ? declared : kThreadsPerBlock, warpsThatFitRegisters(function) * kLanes);
 }
 
+Command kernelCommand(CUcontext context, const CUDA_KERNEL_NODE_PARAMS& launch) {
+  const CUfunc_st& function = *live(launch.func);
+  if (function.context != context) fail(CUDA_ERROR_INVALID_HANDLE, "the function is of another context");
+  const LaunchPlan plan{function.kernel,
+                        {launch.gridDimX, launch.gridDimY, launch.gridDimZ},
+                        {launch.blockDimX, launch.blockDimY, launch.blockDimZ},
+                        launch.sharedMemBytes,
+                        gatherParameters(*function.kernel, launch.kernelParams, launch.extra)};
+  checkLimits(plan, function);
+  return {"kernel " + plan.kernel->name, [plan, registers = function.registers](Task& task, Origin origin) {
+            run(plan, registers, task, origin);
+          }};
+}
+
 }  // namespace sim
 
 using namespace sim;
@@ -95,18 +109,8 @@ CUresult cuLaunchKernel(CUfunction function, unsigned gridX, unsigned gridY, uns
                         void** parameters, void** extra) {
   return api(__func__, [&] {
     const CUstream stream = ownStream(handle);
-    if (live(function)->context != stream->context)
-      fail(CUDA_ERROR_INVALID_HANDLE, "the function is of another context");
-    const LaunchPlan plan{function->kernel,
-                          {gridX, gridY, gridZ},
-                          {blockX, blockY, blockZ},
-                          sharedBytes,
-                          gatherParameters(*function->kernel, parameters, extra)};
-    checkLimits(plan, *function);
-    submit(stream, {"kernel " + plan.kernel->name,
-                    [plan, registers = function->registers](Task& task, Origin origin) {
-                      run(plan, registers, task, origin);
-                    }});
+    submit(stream, kernelCommand(stream->context, {function, gridX, gridY, gridZ, blockX, blockY, blockZ,
+                                                   sharedBytes, parameters, extra, nullptr, nullptr}));
   });
 }
 

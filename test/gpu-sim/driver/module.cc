@@ -25,7 +25,7 @@ void placeVariables(Source& source, int device) {
   }
 }
 
-CUresult load(const char* name, CUmodule* out, const void* bytes) {
+CUresult load(const char* name, CUmodule* out, const void* bytes, bool isPath = false) {
   return api(name, [&] {
     const CUcontext context = current();
     const int sm = context->architecture.sm;
@@ -33,7 +33,8 @@ CUresult load(const char* name, CUmodule* out, const void* bytes) {
       fail(CUDA_ERROR_UNSUPPORTED_PTX_VERSION, "the driver is older than CUDA 13");
     const auto module = std::make_shared<CUmod_st>();
     module->context = context;
-    module->image = readImage(&need(static_cast<const char*>(bytes)), sm);
+    const char* const start = &need(static_cast<const char*>(bytes));
+    module->image = isPath ? readImageFile(start, sm) : readImage(start, sm);
     module->source = std::make_shared<Source>(std::move(module->image.ptx));
     const int target = module->source->target;
     if (target > sm)
@@ -78,6 +79,8 @@ int attribute(CUfunction_attribute which, const CUfunc_st& function) {
 }
 
 }  // namespace
+
+CUresult cuModuleLoad(CUmodule* module, const char* path) { return load(__func__, module, path, true); }
 
 CUresult cuModuleLoadData(CUmodule* module, const void* image) { return load(__func__, module, image); }
 

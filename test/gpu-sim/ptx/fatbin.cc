@@ -4,6 +4,8 @@
 #include <elf.h>
 
 #include <cstring>
+#include <fstream>
+#include <sstream>
 #include <string_view>
 
 namespace sim {
@@ -129,6 +131,18 @@ Image readImage(const void* bytes, int sm) {
   image.ptx = payload(ptx).c_str();
   if (!cubin.empty()) image.registers = registerCounts(payload(cubin));
   return image;
+}
+
+Image readImageFile(const char* path, int sm) {
+  std::ifstream file(path, std::ios::binary);
+  if (!file) throw Fault{CUDA_ERROR_FILE_NOT_FOUND, ""};
+  const std::string bytes = (std::ostringstream() << file.rdbuf()).str();
+  if (bytes.starts_with({reinterpret_cast<const char*>(&kMagic), sizeof kMagic})) {
+    const auto header = read<Header>(bytes, 0);
+    if (header.bytes > bytes.size() || header.headerBytes > bytes.size() - header.bytes)
+      fail(CUDA_ERROR_INVALID_IMAGE, "%s is cut short", path);
+  }
+  return readImage(bytes.c_str(), sm);
 }
 
 }  // namespace sim

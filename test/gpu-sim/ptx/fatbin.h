@@ -14,5 +14,6 @@ struct Image {
 };
 
 Image readImage(const void* bytes, int sm);
+Image readImageFile(const char* path, int sm);
 
 }  // namespace sim
