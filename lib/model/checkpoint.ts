@@ -102,7 +102,11 @@ function requireDefaults(settings: Settings, known: Record<string, string | unde
   }
 }
 
-function checkTransformer(settings: Settings): void {
+async function readTransformer(folder: string, signal: AbortSignal | undefined): Promise<Settings> {
+  // The first releases named this file after the architecture.
+  const names = (await listFolder(folder)).filter((file) => /^sentence_[\w-]+_config\.json$/.test(file));
+  const name = names.length === 1 ? names[0] : 'sentence_bert_config.json';
+  const settings = await Settings.readOptional(join(folder, name), signal);
   const absent = ['query_length', 'document_length', 'query_expansion', 'tokenizer_name_or_path'];
   const overrides = ['model', 'config', 'tokenizer', 'processor', 'processing'].flatMap((target) => [
     `${target}_args`,
@@ -116,6 +120,7 @@ function checkTransformer(settings: Settings): void {
   const modalities = settings.section('modality_config');
   requireDefaults(modalities, { message: undefined });
   requireDefaults(modalities.section('text'), { method: 'forward', method_output_name: 'last_hidden_state' });
+  return settings;
 }
 
 function readPrompts(settings: Settings): Prompts {
@@ -149,8 +154,7 @@ export async function readCheckpoint(root: string, signal: AbortSignal | undefin
   refuseHeads(config);
   const general = await Settings.readOptional(join(root, 'config_sentence_transformers.json'), signal);
   requireDefaults(general, { model_type: 'SentenceTransformer', truncate_dim: undefined });
-  const transformer = await Settings.readOptional(join(folder, 'sentence_bert_config.json'), signal);
-  checkTransformer(transformer);
+  const transformer = await readTransformer(folder, signal);
   for (const normalizeFolder of normalizeFolders) {
     requireDefaults(await Settings.readOptional(join(normalizeFolder, 'config.json'), signal), {
       module_input_name: 'sentence_embedding',

@@ -2,19 +2,19 @@
 import type { RaggedHandles, TensorHandle } from '../native/addon.js';
 import { call, callNow } from '../native/call.js';
 import { concatenate } from '../tensor/concatenate.js';
+import { elementsOf } from '../tensor/dtype.js';
 import { toHostData } from '../tensor/host-data.js';
 import type { Batch } from './batches.js';
 import type { Inputs, Job } from './job.js';
 import type { Ranked } from './options.js';
 
-/** An f32 result that has `width` elements for each text, and is filled a batch at a time. */
+/** An f32 result that has as many elements for each text, and is filled a batch at a time. */
 class Gathered {
   readonly #job: Job;
   readonly #shape: readonly number[];
   readonly #texts: number;
   #whole: Promise<TensorHandle> | undefined;
 
-  /** The product of `shape` is a multiple of `texts`. */
   constructor(job: Job, shape: readonly number[], texts: number) {
     this.#job = job;
     this.#shape = shape;
@@ -30,12 +30,13 @@ class Gathered {
   }
 
   /** A part that is the whole result is taken as it is, which spares a lone query two trips to the device. */
-  async add(from: TensorHandle, { first, lengths }: Batch, width: number): Promise<void> {
+  async add(from: TensorHandle, { first, lengths }: Batch): Promise<void> {
     if (lengths.length === this.#texts) {
       this.#whole = Promise.resolve(from);
       return;
     }
-    await call('copy', { from, to: await this.whole(), offset: first * width }, this.#job.signal);
+    const offset = first * (elementsOf(this.#shape) / this.#texts);
+    await call('copy', { from, to: await this.whole(), offset }, this.#job.signal);
     this.#job.scope.drop(from);
   }
 }
@@ -45,7 +46,7 @@ export async function embedAll(job: Job, inputs: Inputs): Promise<TensorHandle> 
   const vectors = new Gathered(job, [inputs.texts.length, dim], inputs.texts.length);
   await job.run(inputs, {
     forward: ({ ids, lengths }) => call('embed', { encoder, ids, lengths, pooling, normalize }, job.signal),
-    collect: (output, batch) => vectors.add(output, batch, dim),
+    collect: (output, batch) => vectors.add(output, batch),
   });
   return job.scope.release(await vectors.whole());
 }
@@ -86,18 +87,18 @@ export async function rerankAll(job: Job, query: Inputs, documents: Inputs, k: n
   const count = documents.texts.length;
   if (count === 0 || k === 0) return [];
   const lengths = Int32Array.of(ids.length);
-  const queries = ragged(await tokenVectors(job, { ids, lengths }), lengths);
+  // The query runs while the first texts are tokenised. If it fails, the first batch says so.
+  const encoded = tokenVectors(job, { ids, lengths }).then((values) => ragged(values, lengths));
+  const settled = Promise.allSettled([encoded]);
   const scores = new Gathered(job, [1, count], count);
-  await job.run(documents, {
-    forward: (batch) => tokenVectors(job, batch),
-    async collect(output, batch) {
-      const vectors = ragged(output, batch.lengths);
-      const part = scope.hold(await call('maxSim', { queries, documents: vectors }, signal));
-      scope.drop(vectors.values);
-      scope.drop(vectors.offsets);
-      await scores.add(part, batch, 1);
-    },
-  });
+  async function collect(output: TensorHandle, batch: Batch): Promise<void> {
+    const vectors = ragged(output, batch.lengths);
+    const part = scope.hold(await call('maxSim', { queries: await encoded, documents: vectors }, signal));
+    scope.drop(vectors.values);
+    scope.drop(vectors.offsets);
+    await scores.add(part, batch);
+  }
+  await job.run(documents, { forward: (batch) => tokenVectors(job, batch), collect }).finally(() => settled);
   const best = await call('topK', { scores: await scores.whole(), k: Math.min(k, count) }, signal);
   scope.hold(best.values);
   const indices = await toHostData(scope.hold(best.indices), signal);

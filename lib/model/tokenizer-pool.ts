@@ -37,6 +37,8 @@ async function inTurn<Result>(work: () => Promise<Result>): Promise<Result> {
  */
 function takeIds(encoding: Encoding): number[] {
   const ids = encoding.getIds();
+  // What is left at the end is as large as a short encoding.
+  if (ids.length < 64) return ids;
   for (let length = ids.length >> 2; length > 0; length >>= 2) encoding.truncate(length);
   return ids;
 }

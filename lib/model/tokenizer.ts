@@ -20,6 +20,9 @@ export interface Rules {
 /** The characters that go to the library at once: some tens of milliseconds of work. */
 export const CHARACTERS_AT_ONCE = 1 << 16;
 
+/** The library needs gigabytes for a piece much longer than this, and aborts the process if it cannot have them. */
+const LONGEST_PIECE = 1 << 23;
+
 /** The characters that are likely to give more tokens than `maxLength`. */
 export function charactersFor(maxLength: number): number {
   return Math.min(6 * maxLength, CHARACTERS_AT_ONCE);
@@ -36,6 +39,7 @@ async function importLibrary(): Promise<typeof Tokenizer> {
 
 /** A text on its way to ids. */
 interface Reading {
+  index: number;
   text: string;
   position: number;
   /** As many as are kept. */
@@ -118,6 +122,24 @@ export class TextTokenizer {
     return kept;
   }
 
+  /** The next piece of each text, or of the first few if some cannot be cut small. */
+  #nextPieces(readings: readonly Reading[], size: number, rules: Rules): string[] {
+    const pieces: string[] = [];
+    let characters = 0;
+    for (const reading of readings) {
+      const [piece, end] = this.#cut(reading.text, reading.position, size);
+      if (piece.length > LONGEST_PIECE) {
+        const expected = `at most ${LONGEST_PIECE} characters that this tokenizer must read at once`;
+        throw invalidArgument(rules.nameOf(reading.index), expected, `${piece.length}. Split the text`);
+      }
+      reading.position = end;
+      pieces.push(piece);
+      characters += piece.length;
+      if (characters > 2 * CHARACTERS_AT_ONCE) break;
+    }
+    return pieces;
+  }
+
   /** Reads each text a piece at a time, until it ends or has given all that is kept. */
   async #read(readings: Reading[], rules: Rules): Promise<void> {
     const room = rules.maxLength - this.specials;
@@ -125,20 +147,16 @@ export class TextTokenizer {
       position < text.length && (tokens < room || !rules.truncate);
     let size = charactersFor(rules.maxLength);
     for (let open = readings.filter(unfinished); open.length > 0; open = open.filter(unfinished)) {
-      const pieces = open.map((reading) => {
-        const [piece, end] = this.#cut(reading.text, reading.position, size);
-        reading.position = end;
-        return piece;
-      });
+      const pieces = this.#nextPieces(open, size, rules);
       const results = await idsOf(this.#library, pieces).catch((cause: Error) => {
         throw new PadlessError('INVALID_FILE', `The tokenizer of ${this.#path} failed: ${cause.message}`, {
           cause,
         });
       });
       throwIfAborted(rules.signal);
-      for (const [i, reading] of open.entries()) {
-        reading.ids = reading.ids.concat(results[i].slice(0, room - reading.ids.length));
-        reading.tokens += results[i].length;
+      for (const [i, ids] of results.entries()) {
+        open[i].ids = open[i].ids.concat(ids.slice(0, room - open[i].ids.length));
+        open[i].tokens += ids.length;
       }
       size = Math.min(2 * size, Math.max(size, Math.floor(CHARACTERS_AT_ONCE / open.length)));
     }
@@ -151,7 +169,8 @@ export class TextTokenizer {
     rules: Rules,
   ): Promise<Int32Array[]> {
     const readings = texts.map(
-      (text): Reading => ({
+      (text, i): Reading => ({
+        index: first + i,
         text: typeof text === 'string' ? rules.prompt + text : '',
         position: 0,
         ids: [],

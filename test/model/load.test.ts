@@ -154,6 +154,11 @@ test('a length beyond the positions is cut to them', async () => {
   expect((await loadModel(tinyWith({ [TRANSFORMER]: { max_seq_length: 512 } }))).maxLength).toBe(130);
 });
 
+test("the transformer's settings under an older name", async () => {
+  const older = { [TRANSFORMER]: null, 'sentence_xlm-roberta_config.json': { max_seq_length: 9 } };
+  expect((await loadModel(tinyWith(older))).maxLength).toBe(9);
+});
+
 test.each([1, 5, 12, 20])('an abort with %i buffers loaded leaves none', (buffers) =>
   expectNoLeak(async () => {
     const [stop, before] = [new AbortController(), liveBuffers()];

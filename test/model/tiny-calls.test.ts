@@ -83,6 +83,7 @@ test('overflow is an error, and the next call works', async () => {
   for (const run of Object.values(CALLS)) {
     await expectNoLeak(() => expectFailure(run(poisoned, [...many(9), 'bird', ...many(9)]), 'NOT_FINITE'));
   }
+  await expectNoLeak(() => expectFailure(poisoned.rerank('bird', many(9)), 'NOT_FINITE'));
   expectClose(await drain(poisoned.embed(['ok'])), rowsOf([5]), toleranceOf(poisoned));
 });
 

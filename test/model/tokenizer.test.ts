@@ -84,6 +84,19 @@ test('counting an enormous text can be aborted', async () => {
   await expectFailure(running, 'ABORTED');
 });
 
+test('texts that cannot be cut go a few at a time, and one too long for that is refused', async () => {
+  const model = await load({});
+  const [short] = await model.tokenize([`${'é'.repeat(101)} bird`]);
+  const long = `${'é'.repeat(70_000)} bird`;
+  expect(await model.tokenize(new Array(5).fill(long))).toEqual(new Array(5).fill(short));
+  await expectFailure(
+    model.tokenize(['a', 'é'.repeat(9_000_000)]),
+    'INVALID_ARGUMENT',
+    'texts[1]',
+    '9000000',
+  );
+});
+
 test('a token that the model has no vector for is refused where it occurs', async () => {
   const added = Object.fromEntries(Array.from({ length: 200 }, (_, i) => [`<${i}>`, 300 + i]));
   const model = await load({ 'added_tokens.json': added });
