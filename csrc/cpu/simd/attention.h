@@ -102,6 +102,18 @@ void multiplyByPanel(Matrix<const float> a, const QueryPanel& panel, const float
   }
 }
 
+// An f16 query or key that has overflowed can give logits of minus infinity, which would pass for a mask. As
+// NaN it reaches the output. `values` is whole vectors long.
+template <class T>
+void exposeOverflow([[maybe_unused]] float* values, [[maybe_unused]] int64_t count) {
+  if constexpr (std::is_same_v<T, F16>) {
+    for (int64_t i = 0; i < count; i += kLanes) {
+      const Vec value = load(values + i);
+      store(values + i, mulAdd(value, Vec{}, value));
+    }
+  }
+}
+
 template <class T>
 void attend(const AttentionParams& params, int64_t sequence, int64_t head, Range queries,
             const Cancel& cancel) {
@@ -135,6 +147,7 @@ void attend(const AttentionParams& params, int64_t sequence, int64_t head, Range
     transpose<T, float>(
         {q + panel.queries.first * params.q.stride, params.q.stride, panel.queries.size(), size},
         {panel.q, width, size, width});
+    exposeOverflow<T>(panel.q, size * width);
     for (int64_t i = 0; i < size * width; i += kLanes) {
       store(panel.q + i, load(panel.q + i) * (params.scale * kLog2E));
       store(panel.out + i, Vec{});
@@ -154,6 +167,7 @@ void attend(const AttentionParams& params, int64_t sequence, int64_t head, Range
     const T* const v = static_cast<const T*>(params.v.data) + token * params.v.stride + keyColumn;
     for (int64_t key = 0; key < block.size(); ++key)
       convertRow(k + key * params.k.stride, keyRows + key * size, size);
+    exposeOverflow<T>(keyRows, block.size() * size);
     transpose<T, float>({v, params.v.stride, block.size(), size},
                         {values, kKeyBlock, size, roundUp(block.size(), kLanes)});
 

@@ -184,6 +184,21 @@ TEST_P(Attention, NaNStaysInItsSequenceAndHead) {
   }
 }
 
+// A query or the keys have overflowed f16, and every logit is minus infinity. Zeros, as if no key were seen,
+// would hide that from an encoder.
+TEST_P(Attention, OverflowIsNotAMask) {
+  for (const int32_t size : {20, 32}) {
+    for (const auto& [q, k] : {std::pair<double, double>{INFINITY, -1}, {-1, INFINITY}}) {
+      Problem p{{.dtype = DType::f16, .queries = {5}, .headSize = size}};
+      for (int64_t row = 0; row < 5; ++row) {
+        p.q.set(row * p.width, q);
+        p.k.set(row * p.width, k);
+      }
+      check(p, NaNs::match);
+    }
+  }
+}
+
 TEST_P(Attention, PlanServesSeveralLaunches) {
   const Problem plain{{.dtype = DType::f16, .queries = {130, 4}, .heads = 1}};
   Problem masked = plain;
