@@ -42,7 +42,8 @@ const variants = {
   },
   simde: {
     needs: { 'libsimde-dev': () => existsSync('/usr/include/simde') },
-    settings: { CMAKE_CXX_FLAGS: '-DPADLESS_SIMDE' },
+    // GCC warns of 512-bit arguments without AVX-512, though none leaves its file.
+    settings: { CMAKE_CXX_FLAGS: '-DPADLESS_SIMDE -Wno-psabi' },
     env: { PADLESS_TEST_TARGETS: 'avx512_3' },
   },
 };
