@@ -16,11 +16,17 @@ const CALLS = {
   rerank: (model, texts, options) => model.rerank('ok', texts, options),
 };
 
+/** A model keeps a varying amount of scratch, so buffers are counted over the whole life of one. */
+const expectTidy = (work, folder = TINY) =>
+  expectNoLeak(async () => {
+    const fresh = await loadModel(folder, { batchTokens: 12 });
+    await work(fresh);
+    fresh.dispose();
+  });
+
 let model: Model;
 beforeAll(async () => {
   model = await loadModel(TINY, { batchTokens: 12 });
-  // Scratch memory is made by the first calls, and kept.
-  for (const run of Object.values(CALLS)) await run(model, PLAIN);
 });
 
 test('says what it is', () => {
@@ -78,26 +84,26 @@ test('overflow is an error, and the next call works', async () => {
       bytes.writeFloatLE(Number.POSITIVE_INFINITY, bird * WIDTH * 4);
     return { bytes, ...tensor };
   };
-  const poisoned = await loadModel(tinyWith(alteringWeights(poison)), { batchTokens: 12 });
-  await drain(poisoned.embed(many(4)));
-  for (const run of Object.values(CALLS)) {
-    await expectNoLeak(() => expectFailure(run(poisoned, [...many(9), 'bird', ...many(9)]), 'NOT_FINITE'));
-  }
-  await expectNoLeak(() => expectFailure(poisoned.rerank('bird', many(9)), 'NOT_FINITE'));
-  expectClose(await drain(poisoned.embed(['ok'])), rowsOf([5]), toleranceOf(poisoned));
+  const folder = tinyWith(alteringWeights(poison));
+  await expectTidy(async (poisoned) => {
+    for (const run of Object.values(CALLS))
+      await expectFailure(run(poisoned, [...many(9), 'bird', ...many(9)]), 'NOT_FINITE');
+    await expectFailure(poisoned.rerank('bird', many(9)), 'NOT_FINITE');
+    expectClose(await drain(poisoned.embed(['ok'])), rowsOf([5]), toleranceOf(poisoned));
+  }, folder);
 });
 
 describe.each(Object.entries(CALLS))('%s', (_, run) => {
   test('reports each batch', async () => {
     const seen = [];
-    await expectNoLeak(() => run(model, many(10), { onProgress: (progress) => seen.push(progress) }));
+    await expectTidy((model) => run(model, many(10), { onProgress: (progress) => seen.push(progress) }));
     expect(seen).toEqual([4, 8, 10].map((done) => ({ done, total: 10 })));
   });
 
   test('stops at an abort', async () => {
     const [stop, seen] = [new AbortController(), []];
     const onProgress = ({ done }) => seen.push(done) === 2 && stop.abort('enough');
-    await expectNoLeak(async () => {
+    await expectTidy(async (model) => {
       const error = await expectFailure(
         run(model, many(100_000), { signal: stop.signal, onProgress }),
         'ABORTED',
@@ -113,12 +119,12 @@ describe.each(Object.entries(CALLS))('%s', (_, run) => {
     const onProgress = () => {
       throw failure;
     };
-    await expectNoLeak(() => expect(run(model, many(100_000), { onProgress })).rejects.toBe(failure));
+    await expectTidy((model) => expect(run(model, many(100_000), { onProgress })).rejects.toBe(failure));
   });
 
   test('frees its batches when a later text is refused', () => {
     const texts = [...many(20), ...new Array(14).fill(' '.repeat(300)), 'a '.repeat(50)];
-    return expectNoLeak(() =>
+    return expectTidy((model) =>
       expectFailure(run(model, texts, { truncate: false }), 'INVALID_ARGUMENT', 'texts[34]'),
     );
   });
