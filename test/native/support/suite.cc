@@ -9,7 +9,8 @@ namespace {
 
 Lengths aroundTiles(int32_t most, std::initializer_list<int32_t> steps) {
   std::set<int32_t> sizes{1, 2};
-  for (const int32_t tile : {4, 6, 8, 12, 16, 32, 48, 64, 96, 128, 192, 256, 288, 384, 512, 1024, 2048, 4096}) {
+  for (const int32_t tile :
+       {4, 6, 8, 12, 16, 32, 48, 64, 96, 128, 192, 256, 288, 384, 512, 1024, 2048, 4096}) {
     for (const int32_t step : steps) {
       if (std::abs(step) <= 1 || tile % 32 == 0) sizes.insert(tile + step);
     }
