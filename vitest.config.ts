@@ -1,11 +1,35 @@
 import { defineConfig } from 'vitest/config';
 
+const common = {
+  // A limit on hangs, not a measure of speed.
+  testTimeout: 300_000,
+  hookTimeout: 300_000,
+  execArgv: ['--expose-gc'],
+};
+
 export default defineConfig({
   test: {
-    include: ['test/**/*.test.ts'],
-    // A limit on hangs, not a measure of speed.
-    testTimeout: 300_000,
-    hookTimeout: 300_000,
-    execArgv: ['--expose-gc'],
+    projects: [
+      {
+        test: {
+          ...common,
+          name: 'cpu',
+          include: ['test/**/*.test.ts'],
+          exclude: ['test/simulated/**'],
+          env: { PADLESS_DEVICE: 'cpu' },
+        },
+      },
+      {
+        // The same tests on whichever driver is loaded: a real one, or under `npm run sim` the simulator.
+        test: {
+          ...common,
+          name: 'cuda',
+          include: ['test/ops/*.test.ts', 'test/tensor/tensor.test.ts', 'test/model/tiny-*.test.ts'],
+          env: { PADLESS_DEVICE: 'cuda' },
+        },
+      },
+      // These need the simulator's settings and its log, and run under `npm run sim`.
+      { test: { ...common, name: 'simulated', include: ['test/simulated/*.test.ts'] } },
+    ],
   },
 });

@@ -1,4 +1,5 @@
 import type { Suite } from '../harness/suite.js';
+import { cudaSuite } from './cuda.js';
 import { encodeSuite } from './encode.js';
 import { maxSimSuite } from './max-sim.js';
 import { memorySuite } from './memory.js';
@@ -6,4 +7,4 @@ import { qualitySuite } from './quality.js';
 import { topKSuite } from './top-k.js';
 
 /** In the order that they run. */
-export const SUITES: readonly Suite[] = [encodeSuite, maxSimSuite, topKSuite, qualitySuite, memorySuite];
+export const SUITES: readonly Suite[] = [encodeSuite, maxSimSuite, topKSuite, qualitySuite, memorySuite, cudaSuite];
