@@ -50,7 +50,12 @@ async function observe(name: string, work: () => Promise<unknown>): Promise<Obse
   const lines = readFileSync(LOG, 'utf8').trimEnd().split('\n');
   const events: (Launch & { event: string })[] = lines.map((line) => JSON.parse(line));
   const only = (kind: string): Launch[] => events.filter(({ event }) => event === kind);
-  return { name, launches: only('launch'), allocations: only('alloc').length, synchronisations: only('synchronize').length };
+  return {
+    name,
+    launches: only('launch'),
+    allocations: only('alloc').length,
+    synchronisations: only('synchronize').length,
+  };
 }
 
 function random(shape: number[], dtype: DType = 'f16', scale = 1): Promise<Tensor> {
@@ -62,11 +67,19 @@ async function batch(lengths: number[], width: number): Promise<Ragged> {
   return Ragged.from(await random([lengths.reduce((a, b) => a + b), width]), lengths);
 }
 
-const bytesOf = (...tensors: Tensor[]): number => tensors.reduce((sum, { shape, dtype }) => sum + elementsOf(shape) * BYTES_PER_ELEMENT[dtype], 0);
+const bytesOf = (...tensors: Tensor[]): number =>
+  tensors.reduce((sum, { shape, dtype }) => sum + elementsOf(shape) * BYTES_PER_ELEMENT[dtype], 0);
 
 async function layerWeights(inner: number): Promise<Record<string, Tensor>> {
   const weights: Record<string, Tensor> = {};
-  const shapes = { 'self_attn.in_proj_': [3 * WIDTH, WIDTH], 'self_attn.out_proj.': [WIDTH, WIDTH], 'linear1.': [inner, WIDTH], 'linear2.': [WIDTH, inner], 'norm1.': [WIDTH], 'norm2.': [WIDTH] };
+  const shapes = {
+    'self_attn.in_proj_': [3 * WIDTH, WIDTH],
+    'self_attn.out_proj.': [WIDTH, WIDTH],
+    'linear1.': [inner, WIDTH],
+    'linear2.': [WIDTH, inner],
+    'norm1.': [WIDTH],
+    'norm2.': [WIDTH],
+  };
   for (const [prefix, shape] of Object.entries(shapes)) {
     weights[`${prefix}weight`] = await random(shape, 'f16', 0.05);
     weights[`${prefix}bias`] = await random([shape[0]]);
@@ -90,11 +103,19 @@ async function probeLayers(): Promise<Observed[]> {
 
 async function probeOnePass(): Promise<Observed[]> {
   const [x, residual] = [await batch(LENGTHS, WIDTH), await batch(LENGTHS, WIDTH)];
-  const [gamma, beta, bias] = [await random([WIDTH], 'f32'), await random([WIDTH], 'f32'), await random([WIDTH], 'f32')];
+  const [gamma, beta, bias] = [
+    await random([WIDTH], 'f32'),
+    await random([WIDTH], 'f32'),
+    await random([WIDTH], 'f32'),
+  ];
   const padded = await ops.unpack(x);
   const rows = bytesOf(x.values);
   const works: [string, () => Promise<unknown>, number][] = [
-    ['bias + residual + layerNorm', () => ops.layerNorm(x, gamma, beta, { bias, residual }), 3 * rows + bytesOf(gamma, beta, bias)],
+    [
+      'bias + residual + layerNorm',
+      () => ops.layerNorm(x, gamma, beta, { bias, residual }),
+      3 * rows + bytesOf(gamma, beta, bias),
+    ],
     ['normalize', () => ops.normalize(x), 2 * rows],
     ['pack', () => ops.pack(padded, LENGTHS), 2 * rows],
     ['unpack', () => ops.unpack(x), rows + bytesOf(padded)],
@@ -106,7 +127,12 @@ async function probeOnePass(): Promise<Observed[]> {
   // Embedding and pooling run only inside an encoder, whose other launches are left out here.
   const whole = await observe('encoder', await encoderCall(gamma, beta));
   const part = (name: string, kernel: string, bytes: number): Observed => {
-    return { ...whole, name, bytes, launches: whole.launches.filter((launch) => launch.kernel.startsWith(kernel)) };
+    return {
+      ...whole,
+      name,
+      bytes,
+      launches: whole.launches.filter((launch) => launch.kernel.startsWith(kernel)),
+    };
   };
   // A token reads one row of each of the three tables, and an id for each.
   observed.push(part('embedding + layerNorm', 'embedding', 4 * rows + 12 * TOKENS + bytesOf(gamma, beta)));
@@ -116,9 +142,17 @@ async function probeOnePass(): Promise<Observed[]> {
 
 async function encoderCall(gamma: Tensor, beta: Tensor): Promise<() => Promise<unknown>> {
   const weights = await layerWeights(64);
-  const read = (key: string): Promise<TensorHandle> => Promise.resolve(callNow('share', { tensor: handleOf(weights[key], key) }));
-  const settings = { device: 'cuda:0', dtype: 'f16', heads: HEADS, activation: 'gelu', epsilon: 1e-5 } as const;
-  const table = async (entries: number): Promise<TensorHandle> => handleOf(await random([entries, WIDTH]), 'table');
+  const read = (key: string): Promise<TensorHandle> =>
+    Promise.resolve(callNow('share', { tensor: handleOf(weights[key], key) }));
+  const settings = {
+    device: 'cuda:0',
+    dtype: 'f16',
+    heads: HEADS,
+    activation: 'gelu',
+    epsilon: 1e-5,
+  } as const;
+  const table = async (entries: number): Promise<TensorHandle> =>
+    handleOf(await random([entries, WIDTH]), 'table');
   const parts = {
     layers: [await createLayer(TORCH_KEYS, read, settings, undefined)],
     words: await table(TOKENS),
@@ -129,13 +163,21 @@ async function encoderCall(gamma: Tensor, beta: Tensor): Promise<() => Promise<u
   };
   const encoder = await call('createEncoder', { ...parts, epsilon: 1e-5 }, undefined);
   const ids = Int32Array.from({ length: TOKENS }, (_, i) => (7 * i) % TOKENS);
-  return () => call('embed', { encoder, ids, lengths: Int32Array.from(LENGTHS), pooling: 'mean', normalize: true }, undefined);
+  return () =>
+    call(
+      'embed',
+      { encoder, ids, lengths: Int32Array.from(LENGTHS), pooling: 'mean', normalize: true },
+      undefined,
+    );
 }
 
 async function probeScoring(): Promise<Observed[]> {
   const observed: Observed[] = [];
   for (const width of [128, WIDTH]) {
-    const [queries, documents] = [await batch([32], width), await batch(Array(quick ? 4 : 40).fill(180), width)];
+    const [queries, documents] = [
+      await batch([32], width),
+      await batch(Array(quick ? 4 : 40).fill(180), width),
+    ];
     observed.push(await observe(`maxSim, width ${width}`, () => maxSim(queries, documents)));
   }
   return observed;
@@ -143,18 +185,31 @@ async function probeScoring(): Promise<Observed[]> {
 
 async function probeTopK(): Promise<Observed[]> {
   const observed: Observed[] = [];
-  for (const shape of quick ? [[1, 100_000]] : [[1, 1_000_000], [32, 30_000]]) {
+  for (const shape of quick
+    ? [[1, 100_000]]
+    : [
+        [1, 1_000_000],
+        [32, 30_000],
+      ]) {
     const scores = await random(shape, 'f32');
     for (const k of [10, 100, 256]) {
-      observed.push({ ...(await observe(`top ${k} of ${shape.join(' × ')}`, () => topK(scores, k))), bytes: bytesOf(scores) });
+      observed.push({
+        ...(await observe(`top ${k} of ${shape.join(' × ')}`, () => topK(scores, k))),
+        bytes: bytesOf(scores),
+      });
     }
   }
   return observed;
 }
 
 async function probeMiniLm(): Promise<Probed['miniLm']> {
-  const texts = (quick ? [10] : [256, 256, 200, 150, 100, 38]).map((length) => Int32Array.from({ length }, () => 2000 + Math.floor(next() * 20_000)));
-  const [gpu, cpu] = [await loadModel(demoModel(), { device: 'cuda' }), await loadModel(demoModel(), { device: 'cpu' })];
+  const texts = (quick ? [10] : [256, 256, 200, 150, 100, 38]).map((length) =>
+    Int32Array.from({ length }, () => 2000 + Math.floor(next() * 20_000)),
+  );
+  const [gpu, cpu] = [
+    await loadModel(demoModel(), { device: 'cuda' }),
+    await loadModel(demoModel(), { device: 'cpu' }),
+  ];
   const started = performance.now();
   const actual = await (await gpu.embed(texts)).data();
   const seconds = (performance.now() - started) / 1000;
@@ -165,5 +220,11 @@ async function probeMiniLm(): Promise<Probed['miniLm']> {
   return { tokens: texts.reduce((sum, ids) => sum + ids.length, 0), difference, seconds };
 }
 
-const probed: Probed = { layers: await probeLayers(), onePass: await probeOnePass(), scoring: await probeScoring(), topK: await probeTopK(), miniLm: await probeMiniLm() };
+const probed: Probed = {
+  layers: await probeLayers(),
+  onePass: await probeOnePass(),
+  scoring: await probeScoring(),
+  topK: await probeTopK(),
+  miniLm: await probeMiniLm(),
+};
 console.log(JSON.stringify(probed));

@@ -7,4 +7,11 @@ import { qualitySuite } from './quality.js';
 import { topKSuite } from './top-k.js';
 
 /** In the order that they run. */
-export const SUITES: readonly Suite[] = [encodeSuite, maxSimSuite, topKSuite, qualitySuite, memorySuite, cudaSuite];
+export const SUITES: readonly Suite[] = [
+  encodeSuite,
+  maxSimSuite,
+  topKSuite,
+  qualitySuite,
+  memorySuite,
+  cudaSuite,
+];

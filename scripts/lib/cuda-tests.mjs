@@ -13,6 +13,7 @@ import {
   shippedKernels,
 } from './machine-code.mjs';
 import { buildNativeTests } from './native-tests.mjs';
+import { skip } from './needs.mjs';
 import { simulatorEnvironment } from './simulator.mjs';
 
 /**
@@ -81,15 +82,6 @@ function checkEveryKernelRan(target, log) {
   const ran = new Set(events.filter((event) => event.instructions > 0).map((event) => event.kernel));
   const unused = shippedKernels(target).filter((kernel) => !ran.has(kernel));
   failIfAny(`These kernels of compute_${target} are shipped, and no test ran them`, unused);
-}
-
-/**
- * @param {string} what
- * @returns {void}
- */
-function skip(what) {
-  if (process.env.CI === 'true') throw new Error(`With CI=true, nothing may be skipped: ${what}`);
-  console.error(`Skipped: ${what}`);
 }
 
 /** @returns {void} */

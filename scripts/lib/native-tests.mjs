@@ -1,26 +1,20 @@
 // Builds and runs test/native, once for each way of compiling the library.
-import { existsSync, readFileSync } from 'node:fs';
+import { readFileSync } from 'node:fs';
 import { availableParallelism } from 'node:os';
 import { join } from 'node:path';
-import { root, run, works } from './run.mjs';
+import { canRun } from './needs.mjs';
+import { root, run } from './run.mjs';
 
 /**
  * @typedef {object} Variant
- * @property {Record<string, () => boolean>} [needs] Debian packages, and how to tell that each is here.
+ * @property {readonly import('./needs.mjs').Package[]} [needs]
  * @property {Record<string, string>} [settings] For CMake.
  * @property {Record<string, string>} [env] For the tests. The caller's own environment wins.
  * @property {readonly string[]} [emulator]
  * @property {readonly string[]} [programs]
  */
 
-const armCompiler = 'aarch64-linux-gnu-g++';
 const sanitizers = '-fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all';
-
-/** @type {NonNullable<Variant['needs']>} */
-const commonNeeds = {
-  cmake: () => works('cmake'),
-  googletest: () => existsSync('/usr/src/googletest'),
-};
 
 /** @type {Record<string, Variant>} */
 const variants = {
@@ -31,17 +25,17 @@ const variants = {
     env: { ASAN_OPTIONS: 'allocator_may_return_null=1', UBSAN_OPTIONS: 'print_stacktrace=1' },
   },
   neon: {
-    needs: { 'g++-aarch64-linux-gnu': () => works(armCompiler), 'qemu-user': () => works('qemu-aarch64') },
+    needs: ['g++-aarch64-linux-gnu', 'qemu-user'],
     settings: {
       CMAKE_SYSTEM_NAME: 'Linux',
       CMAKE_SYSTEM_PROCESSOR: 'aarch64',
-      CMAKE_CXX_COMPILER: armCompiler,
+      CMAKE_CXX_COMPILER: 'aarch64-linux-gnu-g++',
     },
     env: { PADLESS_TEST_TARGETS: 'neon_3' },
     emulator: ['qemu-aarch64', '-cpu', 'cortex-a53', '-L', '/usr/aarch64-linux-gnu'],
   },
   simde: {
-    needs: { 'libsimde-dev': () => existsSync('/usr/include/simde') },
+    needs: ['libsimde-dev'],
     // GCC warns of 512-bit arguments without AVX-512, though none leaves its file.
     settings: { CMAKE_CXX_FLAGS: '-DPADLESS_SIMDE -Wno-psabi' },
     env: { PADLESS_TEST_TARGETS: 'avx512_3' },
@@ -99,17 +93,9 @@ export function buildNativeTests(name, programs = variantNamed(name).programs ??
  * @returns {void}
  */
 export function runNativeTests(names = usualVariants(), flags = []) {
-  for (const [index, { needs, env, emulator = [] }] of names.map(variantNamed).entries()) {
+  for (const [index, { needs = [], env, emulator = [] }] of names.map(variantNamed).entries()) {
     const name = names[index];
-    const missing = Object.entries({ ...commonNeeds, ...needs }).flatMap(([need, found]) =>
-      found() ? [] : [need],
-    );
-    if (missing.length > 0) {
-      const reason = `the '${name}' tests need these Debian packages: ${missing.join(' ')}`;
-      if (process.env.CI === 'true') throw new Error(reason);
-      console.error(`Skipped: ${reason}`);
-      continue;
-    }
+    if (!canRun(name, ['cmake', 'googletest', ...needs])) continue;
     console.error(`Native tests: ${name}`);
     for (const program of buildNativeTests(name)) {
       const [command, ...args] = [...emulator, program, '--gtest_brief=1', ...flags];

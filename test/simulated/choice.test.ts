@@ -21,17 +21,28 @@ function withoutDriver() {
   return { LD_LIBRARY_PATH: folder };
 }
 
-const doctor = (env, ...args) => start(process.execPath, [main, 'doctor', ...args], { env: { ...process.env, ...env } }).ended;
+const doctor = (env, ...args) =>
+  start(process.execPath, [main, 'doctor', ...args], { env: { ...process.env, ...env } }).ended;
 
 describe("'auto'", () => {
   test.each(['75', '80'])('takes an sm_%s that passes its self-check, in silence', async (GPU_SIM_ARCH) => {
-    expect(await reportOf(`${LOAD} report(await load());`, { GPU_SIM_ARCH })).toEqual(['cuda:0', 'f16', 'cuda:0']);
+    expect(await reportOf(`${LOAD} report(await load());`, { GPU_SIM_ARCH })).toEqual([
+      'cuda:0',
+      'f16',
+      'cuda:0',
+    ]);
   });
 
   test('passes over a GPU that is too old for one that is not', async () => {
-    const [chosen, listed] = await reportOf(`${LOAD} report([await load(), devices()]);`, { GPU_SIM_ARCH: '70,86' });
+    const [chosen, listed] = await reportOf(`${LOAD} report([await load(), devices()]);`, {
+      GPU_SIM_ARCH: '70,86',
+    });
     expect(chosen[0]).toBe('cuda:1');
-    expect(listed.map(({ name, available }) => [name, available])).toEqual([['cpu', true], ['cuda:0', false], ['cuda:1', true]]);
+    expect(listed.map(({ name, available }) => [name, available])).toEqual([
+      ['cpu', true],
+      ['cuda:0', false],
+      ['cuda:1', true],
+    ]);
     expect(listed[1].reason).toMatch(/sm_70.*sm_75/);
   });
 
@@ -39,7 +50,11 @@ describe("'auto'", () => {
     const { auto, cuda, listed } = await reportOf(BOTH, withoutDriver());
     expect(auto).toEqual([ON_CPU, ON_CPU]);
     expect(cuda).toEqual(['DEVICE_UNAVAILABLE', expect.stringContaining('no NVIDIA driver')]);
-    expect(listed[1]).toMatchObject({ name: 'cuda', available: false, reason: expect.stringContaining('no NVIDIA driver') });
+    expect(listed[1]).toMatchObject({
+      name: 'cuda',
+      available: false,
+      reason: expect.stringContaining('no NVIDIA driver'),
+    });
   });
 
   test.each([
@@ -76,7 +91,10 @@ describe("'auto'", () => {
 
   test('is overridden by PADLESS_DEVICE, which a named device overrides in turn', async () => {
     const script = `${LOAD} report([(await load())[0], (await load('cpu'))[0]]);`;
-    expect(await reportOf(script, { PADLESS_DEVICE: 'cuda:1', GPU_SIM_DEVICES: '2' })).toEqual(['cuda:1', 'cpu']);
+    expect(await reportOf(script, { PADLESS_DEVICE: 'cuda:1', GPU_SIM_DEVICES: '2' })).toEqual([
+      'cuda:1',
+      'cpu',
+    ]);
     expect(await reportOf(script, { PADLESS_DEVICE: 'cpu' })).toEqual(['cpu', 'cpu']);
     expect(await reportOf(script, { PADLESS_DEVICE: 'tpu' })).toEqual(['INVALID_ARGUMENT', 'cpu']);
   });
@@ -86,7 +104,9 @@ describe('padless doctor', () => {
   test('reports the driver, the device and each check', async () => {
     const { status, stdout } = await doctor({});
     expect(status).toBe(0);
-    expect(stdout).toMatch(/^cpu: .*thread.*\n {2}Ready\ncuda:0: .*sm_80.*CUDA 13\.0.*\n( {2}.* agrees with the CPU.*\n){9} {2}Ready\n$/);
+    expect(stdout).toMatch(
+      /^cpu: .*thread.*\n {2}Ready\ncuda:0: .*sm_80.*CUDA 13\.0.*\n( {2}.* agrees with the CPU.*\n){9} {2}Ready\n$/,
+    );
   });
 
   test('fails when a kernel is wrong, and names it', async () => {
@@ -97,7 +117,13 @@ describe('padless doctor', () => {
   });
 
   test('fails on an old driver, but not on a machine that has none', async () => {
-    expect(await doctor({ GPU_SIM_DRIVER_VERSION: '11080' })).toMatchObject({ status: 1, stdout: expect.stringMatching(/11\.8.*580/) });
-    expect(await doctor(withoutDriver())).toMatchObject({ status: 0, stdout: expect.stringContaining('no NVIDIA driver') });
+    expect(await doctor({ GPU_SIM_DRIVER_VERSION: '11080' })).toMatchObject({
+      status: 1,
+      stdout: expect.stringMatching(/11\.8.*580/),
+    });
+    expect(await doctor(withoutDriver())).toMatchObject({
+      status: 0,
+      stdout: expect.stringContaining('no NVIDIA driver'),
+    });
   });
 });

@@ -11,7 +11,9 @@ import { drain, expectClose, expectFailure } from '../support/outcomes.js';
 import { PRELUDE, reportOf, runScript } from '../support/script.js';
 
 test("MiniLM's vectors are within 3e-3 of sentence-transformers'", async () => {
-  const texts = Object.values(fixtureJson('minilm/texts.json')).slice(0, 3).map(({ text }) => spell(text));
+  const texts = Object.values(fixtureJson('minilm/texts.json'))
+    .slice(0, 3)
+    .map(({ text }) => spell(text));
   const expected = fixtureFloats('minilm/vectors.safetensors');
   const model = await loadModel(demoModel(), { device: 'cuda' });
   expect([model.device, model.precision]).toEqual(['cuda:0', 'f16']);
@@ -27,14 +29,22 @@ test('padless search ranks as the CPU does, with every step launched on the GPU'
   const log = join(folder, 'log.jsonl');
   const search = async (PADLESS_DEVICE) => {
     const args = [main, 'search', 'a sleepy kitten', '--corpus', corpus, '--model', demoModel(), '--json'];
-    const { stdout } = await start(process.execPath, args, { env: { ...process.env, PADLESS_DEVICE, GPU_SIM_LOG: log } }).ended;
+    const { stdout } = await start(process.execPath, args, {
+      env: { ...process.env, PADLESS_DEVICE, GPU_SIM_LOG: log },
+    }).ended;
     return JSON.parse(stdout);
   };
   const [onGpu, onCpu] = [await search('cuda'), await search('cpu')];
   expect(onCpu[0].text).toBe('The cat sleeps.');
   expect(onGpu.map(({ id }) => id)).toEqual(onCpu.map(({ id }) => id));
-  expectClose(onGpu.map(({ score }) => score), onCpu.map(({ score }) => score), 1e-2);
-  const launched = readFileSync(log, 'utf8').match(/"kernel": ?"\w+/g).join();
+  expectClose(
+    onGpu.map(({ score }) => score),
+    onCpu.map(({ score }) => score),
+    1e-2,
+  );
+  const launched = readFileSync(log, 'utf8')
+    .match(/"kernel": ?"\w+/g)
+    .join();
   for (const kernel of ['embedding', 'linear', 'attention', 'layer_norm', 'normalize', 'max_sim', 'top_k']) {
     expect(launched).toContain(`"${kernel}`);
   }
@@ -45,14 +55,25 @@ test('tensors on different devices are refused, with the remedy', async () => {
   const onGpu = await onCpu.to({ device: 'cuda' });
   await expectFailure(ops.linear(onGpu, onCpu), 'INVALID_ARGUMENT', /on cuda:0.*weight.*on cpu.*to\(\)/);
   await expectFailure(ops.layerNorm(onCpu, onGpu, onGpu), 'INVALID_ARGUMENT', /on cpu.*gamma.*on cuda:0/);
-  await expectFailure(maxSim(Ragged.from(onCpu, [1]), Ragged.from(onGpu, [1])), 'INVALID_ARGUMENT', /on cpu.*documents/);
+  await expectFailure(
+    maxSim(Ragged.from(onCpu, [1]), Ragged.from(onGpu, [1])),
+    'INVALID_ARGUMENT',
+    /on cpu.*documents/,
+  );
 });
 
 test('a file loads to a GPU and saves from it', async () => {
   const path = join(scratchFolder(), 'batch.safetensors');
-  await (await Ragged.from(Tensor.from([1, 2, 3], [3, 1]), [1, 2]).to({ device: 'cuda', dtype: 'bf16' })).save(path);
+  await (
+    await Ragged.from(Tensor.from([1, 2, 3], [3, 1]), [1, 2]).to({ device: 'cuda', dtype: 'bf16' })
+  ).save(path);
   const { values, lengths } = await Ragged.load(path, { device: 'cuda' });
-  expect([values.device, values.dtype, lengths, [...(await values.data())]]).toEqual(['cuda:0', 'bf16', [1, 2], [1, 2, 3]]);
+  expect([values.device, values.dtype, lengths, [...(await values.data())]]).toEqual([
+    'cuda:0',
+    'bf16',
+    [1, 2],
+    [1, 2, 3],
+  ]);
 });
 
 test('tensors move between two GPUs, and each computes', async () => {
@@ -62,7 +83,13 @@ test('tensors move between two GPUs, and each computes', async () => {
     const scores = await Promise.all([maxSim(first, first), maxSim(second, second)]);
     const mixed = await maxSim(first, second).catch((error) => error.code);
     report([...scores.map((s) => s.device), (await scores[0].data())[0], (await scores[1].data())[0], mixed]);`;
-  expect(await reportOf(script, { GPU_SIM_ARCH: '80,75' })).toEqual(['cuda:0', 'cuda:1', 16, 16, 'INVALID_ARGUMENT']);
+  expect(await reportOf(script, { GPU_SIM_ARCH: '80,75' })).toEqual([
+    'cuda:0',
+    'cuda:1',
+    16,
+    16,
+    'INVALID_ARGUMENT',
+  ]);
 });
 
 test('after a fault on the GPU its calls fail, saying so, and the CPU still works', async () => {

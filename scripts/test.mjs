@@ -1,0 +1,69 @@
+// npm test -- [PART…]: sets up, builds, and runs the tests. docs/development.md says what each part covers.
+import { join } from 'node:path';
+import { build } from './lib/build.mjs';
+import { testOnGpu, testOnSimulator } from './lib/cuda-tests.mjs';
+import { runNativeTests } from './lib/native-tests.mjs';
+import { canRun } from './lib/needs.mjs';
+import { root, run } from './lib/run.mjs';
+import { simulatorEnvironment, testSimulator } from './lib/simulator.mjs';
+import { demoModel } from './lib/tools.mjs';
+
+/**
+ * @param {readonly string[]} projects Of vitest.config.ts.
+ * @param {NodeJS.ProcessEnv} [env]
+ * @returns {void}
+ */
+function vitest(projects, env = process.env) {
+  const args = [
+    join(root, 'node_modules', 'vitest', 'vitest.mjs'),
+    'run',
+    ...projects.map((name) => `--project=${name}`),
+  ];
+  run(process.execPath, args, { env, stdio: ['ignore', 1, 2] });
+}
+
+/** @type {Record<string, () => void | Promise<void>>} */
+const parts = {
+  library: () => vitest(['cpu']),
+  native: () => runNativeTests(),
+  simulator() {
+    if (canRun('simulator', ['cmake', 'libgtest-dev'])) testSimulator();
+  },
+  async cuda() {
+    if (!canRun('cuda', ['cmake', 'googletest'])) return;
+    await testOnSimulator();
+    vitest(['cuda', 'simulated'], simulatorEnvironment());
+    vitest(['cuda'], { ...simulatorEnvironment(), GPU_SIM_ARCH: '75' });
+  },
+  // Only when asked for: it fails without a real GPU.
+  async gpu() {
+    await testOnGpu();
+    vitest(['cuda']);
+  },
+};
+
+const asked = process.argv.slice(2);
+const unknown = asked.find((name) => !Object.hasOwn(parts, name));
+if (unknown !== undefined) {
+  console.error(`Expected one of ${Object.keys(parts).join(', ')} for the part but received '${unknown}'`);
+  process.exit(2);
+}
+
+build();
+// Fetched here, so that no test's time limit covers a download.
+demoModel();
+
+/** @type {string[]} */
+const outcomes = [];
+for (const name of asked.length > 0 ? asked : Object.keys(parts).filter((part) => part !== 'gpu')) {
+  const started = performance.now();
+  let outcome = 'done';
+  try {
+    await parts[name]();
+  } catch (error) {
+    outcome = `FAILED (${error instanceof Error ? error.message : error})`;
+    process.exitCode = 1;
+  }
+  outcomes.push(`${name}: ${outcome} in ${Math.round((performance.now() - started) / 1000)} s`);
+}
+console.error(`\n${outcomes.join('\n')}`);
