@@ -62,6 +62,7 @@ struct CUctx_st {
   int device;
   const sim::Architecture& architecture;
   int retains = 0;
+  sim::u64 allocated = 0;  // outside pools
   CUresult sticky = CUDA_SUCCESS;
   CUstream legacyStream = nullptr;
   CUmemoryPool defaultPool = nullptr;

@@ -23,9 +23,7 @@ void trim(CUmemPoolHandle_st& pool, u64 keep) {
 }
 
 u64 freeBytes(CUcontext context) {
-  u64 left = settings().memory;
-  for (const auto& [base, holding] : driver.holdings)
-    if (holding.context == context && !holding.pinned && !holding.pool) left -= holding.bytes;
+  u64 left = settings().memory - context->allocated;
   forPools(context, [&](auto& pool) { left -= pool.reserved; });
   return left;
 }
@@ -62,7 +60,7 @@ Holding letGo(u64 base, bool pinned) {
     fail(CUDA_ERROR_INVALID_VALUE, "cannot free %s", describeAddress(base).c_str());
   const Holding holding = found->second;
   driver.holdings.erase(found);
-  if (holding.pool) holding.pool->used -= holding.bytes;
+  if (!pinned) (holding.pool ? holding.pool->used : holding.context->allocated) -= holding.bytes;
   logHolding("free", base, holding);
   return holding;
 }
@@ -126,6 +124,7 @@ void releasePoolExcess(CUcontext context) {
 }
 
 void releaseHoldings(CUcontext context) {
+  context->allocated = 0;
   std::erase_if(driver.holdings, [&](const auto& entry) {
     if (entry.second.context == context) release(entry.first);
     return entry.second.context == context;
@@ -149,6 +148,7 @@ CUresult cuMemAlloc(CUdeviceptr* pointer, size_t bytes) {
     forbidDuringCapture();
     makeRoom(current(), bytes, nullptr);
     need(pointer) = hold({current(), bytes, false, nullptr})->base;
+    current()->allocated += bytes;
   });
 }
 

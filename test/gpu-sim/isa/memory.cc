@@ -204,7 +204,7 @@ void atomic(Instruction& in) {
   if (first) op.control = Control::kPoll;
 }
 
-// Within a block only barriers give order, so a fence of that scope does nothing.
+// Releases are followed only at the scope of the device, so a fence of one block gives no order.
 void fence(Instruction& in) {
   in.takeOneOf({"sc", "acq_rel"});
   if (in.needOneOf({"cta", "gl", "gpu", "sys"}) == 0) return;

@@ -19,61 +19,37 @@ inline bool Access::inSharedBounds(int lane) const {
   return at < valid.size() && at + size_ <= valid.size() && valid[at] && valid[at + size_ - 1];
 }
 
-inline bool Access::ordered(const Stamp& other, int viewer) const {
-  const Block& block = warp_.block;
-  if (other.actor == block.actor) {
-    // A cell remembers only the last of several blocks: the rest are taken on trust once a release was seen.
-    if (other.flags & Stamp::kManyBlocks && !block.fences.observedAny()) return false;
-    return !(other.flags & Stamp::kInFlight) && warp_.sees(other, viewer);
-  }
-  const Task& task = warp_.launch.task;
-  return other.actor < task.firstActor ? !task.unordered(other.actor)
-                                       : block.fences.sees(warp_, viewer, other);
-}
-
-// Adds an access to those of its kind that a later one must be ordered after.
-inline void Access::join(Stamp& old, Stamp mine, int viewer) const {
-  if (old.actor != mine.actor) {
-    if (old.actor >= warp_.launch.task.firstActor && !warp_.block.fences.sees(warp_, viewer, old))
-      mine.flags |= Stamp::kManyBlocks;
-  } else {
-    mine.flags |= old.flags & Stamp::kManyBlocks;
-    if (!warp_.sees(old, viewer)) {
-      mine.flags &= ~Stamp::kCollective & (old.flags | ~Stamp::kStrong);
-      if (old.flags & Stamp::kManyWarps || old.warp != mine.warp) {
-        mine.mask = (old.flags & Stamp::kManyWarps ? old.mask : 1u << old.warp) | 1u << mine.warp;
-        mine.flags |= Stamp::kManyWarps;
-      } else
-        mine.mask |= old.mask;
-    }
-  }
-  old = mine;
-}
-
-template <Intent kIntent>
-void Access::record(Cell& cell, Stamp mine, int lane, u32 offset, u32 size) {
-  const int viewer = kIntent == Intent::kMatrixRead ? Warp::kEveryLane : lane;
-  const auto conflicts = [&](const Stamp& other) {
-    return !(other.flags & mine.flags & Stamp::kStrong) && !ordered(other, viewer);
-  };
-  if (conflicts(cell.write)) {
-    // Threads of one launch that store the same value leave the same result in any order.
-    const bool harmless = kIntent == Intent::kWrite && cell.write.actor >= warp_.launch.task.firstActor &&
-                          !(cell.write.flags & (Stamp::kInFlight | Stamp::kStrong)) &&
-                          std::memcmp(bytes[lane] + offset, values[lane] + offset, size) == 0;
-    if (!harmless) race(cell.write, true, lane);
-  }
-  if (kIntent != Intent::kWrite && kIntent != Intent::kAsyncWrite &&
-      (!cell.write.actor || cell.write.flags & Stamp::kUndefined)) {
-    undefined[lane] |= lowBits(size) << offset;
-    anyUndefined = true;
-  }
-  if constexpr (!writes(kIntent)) return join(cell.read, mine, viewer);
-  if (conflicts(cell.read)) race(cell.read, false, lane);
-  if (mine.flags & Stamp::kStrong)
-    join(cell.write, mine, viewer);
-  else
+// Nearly every access meets only stamps that are `settled`, or ordered before every thread of the block.
+// That case is kept short; `record` is right for all of them. `team` is the lanes that make this same access.
+template <Intent kIntent, class Settled>
+void Access::touch(Cell& cell, const Stamp& mine, u32 team, u32 offset, u32 size, Settled settled) {
+  if (!writes(kIntent) && cell.write.actor && settled(cell.write)) {
+    if (settled(cell.read))
+      cell.read = mine;
+    else
+      join(warp_, cell.read, mine, viewer(*Bits{team}));
+    if (kIntent == Intent::kRead) cell.read.mask |= cell.read.flags & Stamp::kManyWarps ? 0 : team;
+  } else if (writes(kIntent) && kIntent != Intent::kAtomic && settled(cell.write) && settled(cell.read)) {
     cell = {mine, {}};
+    cell.write.mask = team;
+  } else {
+    for (const int lane : Bits{team}) record(cell, mine, lane, offset, size);
+  }
+}
+
+// Lanes that read one address are checked as one. A hash finds most of them, which is enough.
+u32 Access::formTeams(u32 mask, u32* teams) const {
+  u8 leaders[64];
+  std::ranges::fill(leaders, *Bits{mask});
+  u32 leading = 0;
+  for (const int lane : Bits{mask}) {
+    u8& leader = leaders[u32(address[lane]) * 0x9e3779b1 >> 26];
+    if (address[leader] != address[lane]) leader = lane;
+    teams[lane] = 0;
+    teams[leader] |= 1u << lane;
+    leading |= 1u << leader;
+  }
+  return leading;
 }
 
 template <Intent kIntent>
@@ -86,13 +62,18 @@ template <Intent kIntent>
   if (op_.flags & kStrong && !(op_.flags & kVolatile && writes(kIntent))) mine.flags = Stamp::kStrong;
   if (kIntent == Intent::kMatrixRead) mine.flags = Stamp::kCollective;
   if (kIntent == Intent::kAsyncWrite) mine.flags = Stamp::kInFlight;
-  for (const int lane : Bits{mask}) {
-    const u64 at = address[lane];
+  const auto settled = [since = block.barrierClock](const Stamp& stamp) {
+    return stamp.clock < since && !(stamp.flags & (Stamp::kInFlight | Stamp::kUndefined));
+  };
+  u8* const memory = block.shared.get();
+  for (const int lane : Bits{mask}) bytes[lane] = memory + address[lane];
+  u32 teams[kLanes];
+  for (const int lane : Bits{kIntent == Intent::kRead ? formTeams(mask, teams) : mask}) {
+    const u32 team = kIntent == Intent::kRead ? teams[lane] : 1u << lane;
     if (!inSharedBounds(lane)) fault(CUDA_ERROR_ILLEGAL_ADDRESS, lane, "out of bounds");
-    bytes[lane] = &block.shared[at];
-    if (kIntent != Intent::kMatrixRead) mine.mask = 1u << lane;
-    block.shadow.visit(
-        at, size, [&](Cell& cell, u32 offset, u32 part) { record<kIntent>(cell, mine, lane, offset, part); });
+    block.shadow.visit(address[lane], size, [&](Cell& cell, u32 offset, u32 part) {
+      touch<kIntent>(cell, mine, team, offset, part, settled);
+    });
     if (kIntent == Intent::kWrite) copySmall(bytes[lane], values[lane], size);
     if (kIntent == Intent::kAtomic && undefined[lane])
       fault(CUDA_ERROR_LAUNCH_FAILED, lane, "uninitialised shared memory");
@@ -106,15 +87,17 @@ template <Intent kIntent>
   Stamp mine = warp_.stamp(Warp::kEveryLane);
   mine.line = op_.line;
   if (op_.flags & kStrong) mine.flags = Stamp::kStrong;
+  const auto settled = [first = launch.task.firstUnsettled()](const Stamp& stamp) {
+    return stamp.actor < first;
+  };
   Allocation* memory = nullptr;
   for (const int lane : Bits{mask}) {
     if (!memory || !memory->holds(address[lane], sizes[lane])) memory = &findGlobal(lane);
     const u64 at = address[lane] - memory->base;
     bytes[lane] = memory->data + at;
-    mine.mask = 1u << lane;
     const auto each = [&](Cell& cell, u32 offset, u32 part) {
       if (op_.flags & kNonCoherent && cell.write.actor >= launch.task.firstActor) staleRead(cell.write, lane);
-      record<kIntent>(cell, mine, lane, offset, part);
+      touch<kIntent>(cell, mine, 1u << lane, offset, part, settled);
     };
     if (writes(kIntent) || sizes[lane] == size_)
       memory->shadow.visit(at, size_, each);

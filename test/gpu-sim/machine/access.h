@@ -26,6 +26,26 @@ inline void copySmall(void* to, const void* from, u32 size) {
     std::memcpy(to, from, size);
 }
 
+// Adds an access to those of its kind that a later one must be ordered after.
+inline void join(const Warp& warp, Stamp& old, const Stamp& mine, int viewer) {
+  u32 mask = mine.mask, flags = mine.flags;
+  if (old.actor != mine.actor) {
+    if (old.actor >= warp.launch.task.firstActor) flags |= Stamp::kManyBlocks;
+  } else {
+    flags |= old.flags & Stamp::kManyBlocks;
+    if (!warp.sees(old, viewer)) {
+      flags &= ~Stamp::kCollective & (old.flags | ~Stamp::kStrong);
+      if (old.flags & Stamp::kManyWarps || old.warp != mine.warp) {
+        mask = (old.flags & Stamp::kManyWarps ? old.mask : 1u << old.warp) | 1u << mine.warp;
+        flags |= Stamp::kManyWarps;
+      } else {
+        mask |= old.mask;
+      }
+    }
+  }
+  old = {mine.actor, mask, mine.clock, flags, mine.warp, mine.line};
+}
+
 class Access {
  public:
   Access(Warp& warp, const Op& op, Space space, Intent intent, u32 mask, u32 size, Reg base, i64 offset);
@@ -55,10 +75,14 @@ class Access {
   bool inSharedBounds(int lane) const;
   void inLocal(u32 mask);
   void inParameters(u32 mask);
-  template <Intent kIntent>
+  template <Intent kIntent, class Settled>
+  void touch(Cell& cell, const Stamp& mine, u32 team, u32 offset, u32 size, Settled settled);
+  u32 formTeams(u32 mask, u32* teams) const;
+  int viewer(int lane) const { return intent_ == Intent::kMatrixRead ? Warp::kEveryLane : lane; }
+
+  // In machine/races.cc.
   void record(Cell& cell, Stamp mine, int lane, u32 offset, u32 size);
-  bool ordered(const Stamp& other, int viewer) const;
-  void join(Stamp& old, Stamp mine, int viewer) const;
+  bool ordered(const Stamp& other, int lane) const;
 
   // In machine/access_faults.cc.
   Allocation& findGlobal(int lane) const;

@@ -1,5 +1,5 @@
-// Barriers, and the order that they put on a block's accesses. Nothing else orders two threads of a block:
-// not running in step, and not a shuffle or a vote.
+// Barriers, and the order that they put on a block's accesses. Running in step orders nothing, and
+// neither does a shuffle or a vote.
 #include "machine/state.h"
 
 namespace sim {

@@ -58,6 +58,7 @@ class Task {
   Allocation& allocation(u64 address, u64 bytes);
   // For an earlier task's actor: that task, if nothing orders it before this one.
   const Past* unordered(u32 actor) const { return actor < settled_ ? nullptr : findUnordered(actor); }
+  u32 firstUnsettled() const { return settled_; }
   static std::string describeRace(const Past& other, bool wrote);
 
   // Bulk accesses, checked as a kernel's are.

@@ -1,5 +1,6 @@
 #include "machine/releases.h"
 
+#include <ranges>
 #include <unordered_set>
 
 #include "machine/state.h"
@@ -96,8 +97,9 @@ void Fences::strongWrite(const Warp& warp, int lane, u64 address, bool releasing
 }
 
 bool Fences::search(const Warp& warp, int lane, const Stamp& stamp) const {
-  for (const Sighting& sighting : acquired_) {
+  for (const Sighting& sighting : acquired_ | std::views::reverse) {
     if (!warp.sees(sighting.at, lane)) continue;
+    if (sighting.release->actor == stamp.actor && publishes(*sighting.release, stamp)) return true;
     const auto [first, last] = closureOf(*sighting.release).equal_range(stamp.actor);
     if (std::any_of(first, last, [&](const auto& entry) { return publishes(*entry.second, stamp); }))
       return true;

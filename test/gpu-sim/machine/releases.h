@@ -32,7 +32,7 @@ class Fences {
   void fence(const Warp& warp, int lane);
   void strongRead(const Warp& warp, int lane, u64 address, bool acquiring);
   void strongWrite(const Warp& warp, int lane, u64 address, bool releasing, bool atomic);
-  // Whether an access by another block is ordered before this lane's next.
+  // Whether a release orders the access before this lane's next.
   bool sees(const Warp& warp, int lane, const Stamp& stamp) const {
     return !acquired_.empty() && search(warp, lane, stamp);
   }

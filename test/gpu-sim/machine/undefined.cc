@@ -37,8 +37,8 @@ void Warp::setUndefined(Reg reg, u32 mask, u32 lanes, u32 line) {
 void Warp::needDefined(const Op& op, Reg reg, u32 mask) const {
   if (const u32 lanes = undefinedLanes(reg) & mask)
     fault(CUDA_ERROR_LAUNCH_FAILED, op, *Bits{lanes},
-          format("uninitialised value, which came from PTX line %u:\n    %s", undefined[reg.slot].line,
-                 launch.kernel.source->lineText(undefined[reg.slot].line).c_str()));
+          format("uninitialised value (never written, or a barrier is missing), from PTX line %u:\n    %s",
+                 undefined[reg.slot].line, launch.kernel.source->lineText(undefined[reg.slot].line).c_str()));
 }
 
 // Called before the op runs, while its inputs are intact.

@@ -25,7 +25,7 @@ endfunction()
 
 file(GLOB sources CONFIGURE_DEPENDS *.cc)
 add_executable(selftest ${sources})
-target_compile_options(selftest PRIVATE -O0)
+target_compile_options(selftest PRIVATE -O0 -ffp-contract=off)
 target_compile_definitions(selftest PRIVATE KERNEL_FOLDER="${CMAKE_CURRENT_BINARY_DIR}")
 target_precompile_headers(selftest PRIVATE <cuda.h> <gtest/gtest.h> <random> <thread>)
 # An RPATH, unlike a RUNPATH, goes before a real driver on LD_LIBRARY_PATH.
@@ -35,3 +35,5 @@ target_link_libraries(selftest PRIVATE cuda GTest::gtest)
 # One of each compression that fatbinary has: Zstandard, LZ4 and none.
 add_kernels(cutlass_gemm size)
 add_kernels(cub_block speed)
+add_kernels(faults none)
+add_kernels(programs default)
