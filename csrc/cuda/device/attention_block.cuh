@@ -4,10 +4,12 @@
 
 #include <cmath>
 #include <cstdint>
+#include <type_traits>
 
 #include "core/arithmetic.h"
 #include "cuda/device/activation.cuh"
 #include "cuda/device/attention_arguments.h"
+#include "cuda/device/convert.cuh"
 #include "cuda/device/fragment.cuh"
 #include "cuda/device/warp.cuh"
 
@@ -84,6 +86,11 @@ class AttentionBlock {
 
   // Scales, biases and masks a warp's q k^T. A hidden score is replaced, not added to: it might be NaN.
   __device__ void toLogits(Scores& scores, const Diagonals& diagonals, int step) const {
+    // An f16 query or key that has overflowed can score minus infinity, which would pass for a mask. As NaN
+    // it reaches the output.
+    if constexpr (std::is_same_v<T, __half>) {
+      forEachScore(scores, [](float& score, int, int) { score = fmaf(score, 0.0f, score); });
+    }
     const float scale = arguments_.scale * kLog2E;
     if (needsDiagonals(step)) {
       forEachScore(scores, [&](float& score, int query, int key) {
