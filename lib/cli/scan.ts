@@ -1,6 +1,7 @@
 // Exact search of a stream of documents. Only a few batches and the best k are ever held.
 import type { Model } from '../model/model.js';
 import { maxSim } from '../ops/max-sim.js';
+import { topK } from '../ops/top-k.js';
 import type { Ragged } from '../tensor/ragged.js';
 import { contentOf, type Document } from './corpus/document.js';
 
@@ -37,8 +38,9 @@ async function* batchesOf(documents: AsyncIterable<Document>): AsyncGenerator<Do
   if (batch.length > 0) yield batch;
 }
 
+/** The batch's own best k. */
 async function score(model: Model, query: Ragged, batch: Document[], options: ScanOptions): Promise<Hit[]> {
-  const { signal, onEncoded } = options;
+  const { k, signal, onEncoded } = options;
   const texts = batch.map(contentOf);
   let reported = 0;
   function onProgress({ done }: { done: number }): void {
@@ -47,8 +49,11 @@ async function score(model: Model, query: Ragged, batch: Document[], options: Sc
   }
   const vectors = await model.encode(texts, { as: 'document', signal, onProgress });
   const scores = await maxSim(query, vectors, { signal }).finally(() => vectors.dispose());
-  const values = await scores.data({ signal }).finally(() => scores.dispose());
-  return batch.map((document, i) => ({ document, score: values[i] }));
+  const { values, indices } = await topK(scores, k, { signal }).finally(() => scores.dispose());
+  const [best, places] = await Promise.all(
+    [values, indices].map((tensor) => tensor.data({ signal }).finally(() => tensor.dispose())),
+  );
+  return Array.from(places, (place, i) => ({ document: batch[place], score: best[i] }));
 }
 
 /** The sort is stable, so equal scores stay in the corpus's order. */

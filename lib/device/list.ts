@@ -30,7 +30,7 @@ const rejected = new Map<string, string>();
 export function devices(): DeviceInfo[] {
   return callNow('devices', {}).map((device) => {
     const reason = rejected.get(device.name);
-    return device.available && reason ? { ...device, available: false, reason } : device;
+    return reason ? { ...device, available: false, reason } : device;
   });
 }
 
