@@ -66,22 +66,22 @@ std::shared_ptr<Buffer> selectLarge(CudaStream& stream, const TopKProblem& probl
 
   const Segments segments = cutRows(device, problem.rows, problem.columns, kShortestSegment);
   RadixArguments arguments{problem, static_cast<RadixState*>(states->data()), keysOf(keys), segments, 0, 0};
-  const auto launch = [&](const char* kernel, int64_t blocks) {
-    stream.launch({"top_k", kernel, loopingGrid(device, blocks, kRadixThreads), kRadixThreads}, arguments);
+  const auto launch = [&](const char* kernel, int64_t blocks, int32_t threads) {
+    stream.launch({"top_k", kernel, loopingGrid(device, blocks, threads), threads}, arguments);
   };
   const auto findBits = [&](uint32_t lowest, uint32_t count) {
     while (count > 0) {
       arguments.bits = std::min<uint32_t>(count, kDigitBits);
       count -= arguments.bits;
       arguments.shift = lowest + count;
-      launch("top_k_count", problem.rows * segments.count);
-      launch("top_k_choose", problem.rows);
+      launch("top_k_count", problem.rows * segments.count, kRadixThreads);
+      launch("top_k_choose", problem.rows, kChooseThreads);
     }
   };
   // The value, and then the column. Every key is zero in the bits between.
   findBits(64 - 8 * problem.elementBytes, 8 * problem.elementBytes);
   findBits(1, std::bit_width(problem.columns));
-  launch("top_k_gather", problem.rows * segments.count);
+  launch("top_k_gather", problem.rows * segments.count, kRadixThreads);
   return keys;
 }
 

@@ -18,7 +18,7 @@ extern "C" __global__ void __launch_bounds__(kRadixThreads) top_k_count(const Ra
   countDigits(arguments);
 }
 
-extern "C" __global__ void __launch_bounds__(kRadixThreads) top_k_choose(const RadixArguments arguments) {
+extern "C" __global__ void __launch_bounds__(kChooseThreads) top_k_choose(const RadixArguments arguments) {
   chooseDigit(arguments);
 }
 

@@ -50,6 +50,7 @@ struct SelectArguments {
 inline constexpr int kRadixThreads = 256;
 inline constexpr int kDigitBits = 11;
 inline constexpr int kDigitValues = 1 << kDigitBits;
+inline constexpr int kChooseThreads = kDigitValues / 4;
 
 // One for each row, all zeros at first.
 struct alignas(16) RadixState {

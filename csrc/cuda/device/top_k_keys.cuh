@@ -44,8 +44,8 @@ __device__ __forceinline__ void storeResult(const TopKProblem& problem, int64_t 
   }
 }
 
-// One segment of a row, read by some warps in turn, 128 bits a lane. The accesses are laid from a sector's
-// boundary wherever the segment starts; only one that overhangs an end is read in pieces.
+// One segment of a row, read by some warps in turn, 128 bits a lane from the first sector boundary on. The
+// few elements before and after those accesses are the first warp's first step, one to a lane.
 class SegmentReader {
  public:
   // The most keys that a lane gets from one step.
@@ -57,27 +57,39 @@ class SegmentReader {
                                            uint32_t warps)
       : problem_(problem),
         unitBits_(keys ? 3 : problem.elementBytes / 2),
-        step_(warps * kWarpSize * kVectorBytes) {
+        size_(kVectorBytes >> unitBits_),
+        step_(warps * kWarpSize * size_),
+        row_(static_cast<const char*>(keys ? keys : problem.x) + (row * length << unitBits_)) {
     const uint32_t first = segment * segments.length;
-    row_ = static_cast<const char*>(keys ? keys : problem.x) + (row * length << unitBits_);
-    begin_ = int64_t{first} << unitBits_;
-    end_ = int64_t{first + min(segments.length, length - first)} << unitBits_;
-    const int64_t overhang = reinterpret_cast<uintptr_t>(row_ + begin_) % kSectorBytes;
-    at_ = begin_ - overhang + (warp * kWarpSize + threadIdx.x % kWarpSize) * kVectorBytes;
+    const uint32_t count = min(segments.length, length - first);
+    const uint32_t toBoundary = -reinterpret_cast<uintptr_t>(addressOf(first)) % kSectorBytes;
+    const uint32_t head = min(toBoundary >> unitBits_, count);
+    const uint32_t tail = (count - head) & (size_ - 1);
+    end_ = first + count - tail;
+    at_ = first + head + warp * kWarpSize * size_;
     next_ = fetch();
+
+    hasEdges_ = warp == 0 && head + tail > 0;
+    if (hasEdges_ && lane() < head + tail) {
+      const uint32_t column = lane() < head ? first + lane() : end_ + (lane() - head);
+      edge_ = keys ? keys[row * length + column] : keyOf(problem, bitsAt(problem, row, column), column);
+    }
   }
 
   // The same for the whole warp.
-  __device__ __forceinline__ bool done() const {
-    return at_ - threadIdx.x % kWarpSize * kVectorBytes >= end_;
-  }
+  __device__ __forceinline__ bool done() const { return !hasEdges_ && at_ >= end_; }
 
   // Calls `visit(keys)` with an array of this lane's next keys, in which 0 is no key. The step after is
   // fetched meanwhile. `kKeysToo` is whether the reader may have been given keys.
   template <bool kKeysToo, class Visit>
   __device__ __forceinline__ void step(Visit visit) {
+    if (hasEdges_) {
+      hasEdges_ = false;
+      const Key keys[] = {edge_};
+      return visit(keys);
+    }
     const uint32_t words[] = {next_.x, next_.y, next_.z, next_.w};
-    const auto column = static_cast<uint32_t>(at_ >> unitBits_);
+    const uint32_t column = at_ + lane() * size_;
     at_ += step_;
     next_ = fetch();
     if (kKeysToo && unitBits_ == 3) {
@@ -86,13 +98,15 @@ class SegmentReader {
     } else if (unitBits_ == 2) {
       Key keys[4];
 #pragma unroll
-      for (int i = 0; i < 4; ++i) keys[i] = keyIfInside(words[i], column + i);
+      for (int i = 0; i < 4; ++i) keys[i] = column < end_ ? keyOf(problem_, words[i], column + i) : 0;
       visit(keys);
     } else {
       Key keys[8];
 #pragma unroll
-      for (int i = 0; i < 8; ++i)
-        keys[i] = keyIfInside(i % 2 ? words[i / 2] & 0xffff0000 : words[i / 2] << 16, column + i);
+      for (int i = 0; i < 8; ++i) {
+        const uint32_t bits = i % 2 ? words[i / 2] & 0xffff0000 : words[i / 2] << 16;
+        keys[i] = column < end_ ? keyOf(problem_, bits, column + i) : 0;
+      }
       visit(keys);
     }
   }
@@ -100,36 +114,28 @@ class SegmentReader {
  private:
   static constexpr int kSectorBytes = 32;
 
-  // A column before the segment wraps round to a large difference.
-  __device__ __forceinline__ Key keyIfInside(uint32_t bits, uint32_t column) const {
-    const uint32_t first = begin_ >> unitBits_;
-    const uint32_t count = (end_ - begin_) >> unitBits_;
-    return column - first < count ? keyOf(problem_, bits, column) : 0;
+  static __device__ __forceinline__ uint32_t lane() { return threadIdx.x % kWarpSize; }
+
+  __device__ __forceinline__ const char* addressOf(uint32_t column) const {
+    return row_ + (uint64_t{column} << unitBits_);
   }
 
-  // Zeros outside the segment.
+  // Zeros past the end.
   __device__ __forceinline__ uint4 fetch() const {
-    if (at_ >= begin_ && at_ + kVectorBytes <= end_) return *reinterpret_cast<const uint4*>(row_ + at_);
-    uint32_t words[4] = {};
-    if (at_ < end_) {
-#pragma unroll
-      for (int i = 0; i < 8; ++i) {
-        const int64_t at = at_ + 2 * i;
-        if (at >= begin_ && at < end_)
-          words[i / 2] |= uint32_t{*reinterpret_cast<const uint16_t*>(row_ + at)} << i % 2 * 16;
-      }
-    }
-    return make_uint4(words[0], words[1], words[2], words[3]);
+    const uint32_t column = at_ + lane() * size_;
+    return column < end_ ? *reinterpret_cast<const uint4*>(addressOf(column)) : uint4{};
   }
 
   const TopKProblem& problem_;
   const uint32_t unitBits_;  // log2 of the bytes of an element or a key
+  const uint32_t size_;      // this and the next three count columns
   const uint32_t step_;
-  const char* row_;
-  int64_t begin_;  // these three in bytes from the row's start
-  int64_t end_;
-  int64_t at_;
+  uint32_t at_;   // where the warp's next access starts
+  uint32_t end_;  // of the whole accesses
+  const char* const row_;
   uint4 next_;
+  bool hasEdges_;
+  Key edge_ = 0;
 };
 
 }  // namespace padless::cuda

@@ -54,22 +54,18 @@ __device__ __forceinline__ void countDigits(const RadixArguments& arguments) {
 
 // A block takes a row. Each thread has a run of the digit's values, the first thread the greatest.
 __device__ __forceinline__ void chooseDigit(const RadixArguments& arguments) {
-  constexpr int kRun = kDigitValues / kRadixThreads;
-  __shared__ uint32_t warpTotals[kRadixWarps];
+  constexpr int kRun = kDigitValues / kChooseThreads;
+  static_assert(kRun * sizeof(uint32_t) == sizeof(uint4));
+  __shared__ uint32_t warpTotals[kChooseThreads / kWarpSize];
   for (int64_t row = blockIdx.x; row < arguments.problem.rows; row += gridDim.x) {
     RadixState& state = arguments.states[row];
     if (state.settled) continue;
-    const uint32_t lowest = (kRadixThreads - 1 - threadIdx.x) * kRun;
-    uint32_t counts[kRun];
-    uint32_t mine = 0;
-#pragma unroll
-    for (int i = 0; i < kRun; i += 4) {
-      uint4& four = *reinterpret_cast<uint4*>(&state.counts[lowest + i]);
-      const uint4 found = four;
-      four = {};
-      memcpy(counts + i, &found, sizeof(found));
-      mine += found.x + found.y + found.z + found.w;
-    }
+    const uint32_t lowest = (kChooseThreads - 1 - threadIdx.x) * kRun;
+    uint4& run = *reinterpret_cast<uint4*>(&state.counts[lowest]);
+    const uint4 found = run;
+    run = {};  // for the next digit
+    const uint32_t counts[kRun] = {found.x, found.y, found.z, found.w};
+    const uint32_t mine = found.x + found.y + found.z + found.w;
     const uint32_t throughMine = warpPrefixSum(mine);
     uint32_t above = state.above + throughMine - mine;
     if (threadIdx.x % kWarpSize == kWarpSize - 1) warpTotals[threadIdx.x / kWarpSize] = throughMine;
