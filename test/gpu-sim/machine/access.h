@@ -29,8 +29,12 @@ inline void copySmall(void* to, const void* from, u32 size) {
 // Adds an access to those of its kind that a later one must be ordered after.
 inline void join(const Warp& warp, Stamp& old, const Stamp& mine, int viewer) {
   u32 mask = mine.mask, flags = mine.flags;
+  flags |= old.flags & Stamp::kManyTasks;
   if (old.actor != mine.actor) {
-    if (old.actor >= warp.launch.task.firstActor) flags |= Stamp::kManyBlocks;
+    if (old.actor >= warp.launch.task.firstActor)
+      flags |= Stamp::kManyBlocks;
+    else if (warp.launch.task.unordered(old.actor))
+      flags |= Stamp::kManyTasks;
   } else {
     flags |= old.flags & Stamp::kManyBlocks;
     if (!warp.sees(old, viewer)) {

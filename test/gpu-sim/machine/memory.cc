@@ -104,6 +104,13 @@ const Task::Past* Task::findUnordered(u32 actor) const {
   return found != unordered_.end() && (*found)->firstActor <= actor ? *found : nullptr;
 }
 
+const Task::Past* Task::unorderedReader(const Stamp& read, const Allocation& memory) const {
+  if (read.flags & Stamp::kManyTasks)
+    for (const Past* past : unordered_)
+      if (past->endActor <= read.actor && memory.uses[past->stream] == past->work) return past;
+  return unordered(read.actor);
+}
+
 std::string Task::describeRace(const Past& other, bool wrote) {
   return format("race between streams: %s %s it on stream %u, and no event or synchronisation orders the two",
                 other.name.c_str(), wrote ? "wrote" : "read", other.stream);
@@ -131,14 +138,14 @@ u8* Task::touch(u64 address, u64 bytes, bool writing) {
     memory.shadow.visitRange(start, start + bytes, [&](Cell& cell, u64 offset) {
       at = memory.base + offset;
       const Past* writer = unordered(cell.write.actor);
-      if (const Past* other = writer ? writer : writing ? unordered(cell.read.actor) : nullptr)
+      if (const Past* other = writer ? writer : writing ? unorderedReader(cell.read, memory) : nullptr)
         throw Fault{CUDA_ERROR_LAUNCH_FAILED, describeRace(*other, writer)};
-      if (writing)
-        cell = {stamp, {}};
-      else if (cell.write.actor || memory.initialised)
-        cell.read = stamp;
-      else
+      if (writing) return void(cell = {stamp, {}});
+      if (!cell.write.actor && !memory.initialised)
         fail(CUDA_ERROR_LAUNCH_FAILED, "uninitialised global memory");
+      const bool replaces = unorderedReader(cell.read, memory);
+      cell.read = stamp;
+      cell.read.flags = replaces ? Stamp::kManyTasks : 0;
     });
     return memory.data + start;
   } catch (const Fault& fault) {

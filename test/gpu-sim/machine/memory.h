@@ -58,6 +58,8 @@ class Task {
   Allocation& allocation(u64 address, u64 bytes);
   // For an earlier task's actor: that task, if nothing orders it before this one.
   const Past* unordered(u32 actor) const { return actor < settled_ ? nullptr : findUnordered(actor); }
+  // The same for a read stamp, which may stand for older reads too. Of those, only the allocation is known.
+  const Past* unorderedReader(const Stamp& read, const Allocation& memory) const;
   u32 firstUnsettled() const { return settled_; }
   static std::string describeRace(const Past& other, bool wrote);
 

@@ -33,6 +33,10 @@ void Access::record(Cell& cell, Stamp mine, int lane, u32 offset, u32 size) {
   }
   if (!writes(intent_)) return join(warp_, cell.read, mine, viewer(lane));
   if (conflicts(cell.read)) race(cell.read, false, lane);
+  if (cell.read.flags & Stamp::kManyTasks && !(cell.read.flags & mine.flags & Stamp::kStrong)) {
+    if (const Task::Past* reader = warp_.launch.task.unorderedReader(cell.read, findGlobal(lane)))
+      fault(CUDA_ERROR_LAUNCH_FAILED, lane, Task::describeRace(*reader, false));
+  }
   if (mine.flags & Stamp::kStrong)
     join(warp_, cell.write, mine, lane);
   else

@@ -18,10 +18,11 @@ struct Stamp {
   static constexpr u32 kManyBlocks = 1 << 3;  // other blocks of the launch did the same
   static constexpr u32 kInFlight = 1 << 4;    // a cp.async that has not been waited for
   static constexpr u32 kUndefined = 1 << 5;   // a write of an undefined value
+  static constexpr u32 kManyTasks = 1 << 6;   // a read that replaced one by an unordered stream
   u32 actor;                                  // a block or a copy, numbered as they start; 0 for nobody
   u32 mask;
   u32 clock;  // the block's
-  u32 flags : 6, warp : 5, line : 21;
+  u32 flags : 7, warp : 5, line : 20;
 };
 
 struct Cell {

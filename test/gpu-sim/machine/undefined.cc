@@ -75,10 +75,13 @@ void Warp::trackUndefined(const Op& op, u32 mask, u32 active) {
     case Flow::kConsume:
       for (int i = 0; i < op.inputs; ++i) needDefined(op, op.in[i], mask);
       break;
-    case Flow::kMma:
+    case Flow::kMma: {
       if (!any) break;
-      for (int i = 0; i < 4; ++i) setUndefined(op.out[i], mask, spoiledByMma(*this, op, i), line);
+      u32 spoiled[4];  // all found first, since an output may be an input too
+      for (int i = 0; i < 4; ++i) spoiled[i] = spoiledByMma(*this, op, i);
+      for (int i = 0; i < 4; ++i) setUndefined(op.out[i], mask, spoiled[i], line);
       return;
+    }
   }
   for (int i = 0; i < op.outputs; ++i) setUndefined(op.out[i], mask | unsure, any, line);
 }

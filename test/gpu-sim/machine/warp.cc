@@ -58,15 +58,17 @@ bool Warp::gathered(const Op& op, u32 mask, u32 active) {
   if (op.control == Control::kTeam || op.control == Control::kWarpSync) {
     needed = 0;
     for (const int lane : Bits{mask}) {
-      if (!(lanes(op.members)[lane] >> lane & 1))
+      if (!(lanes(op.members)[lane] >> lane & 1)) {
         fault(CUDA_ERROR_ILLEGAL_INSTRUCTION, op, lane,
               "divergent warp: the thread is not in its own member mask");
+      }
       needed |= lanes(op.members)[lane] & live;
     }
-  } else if (op.control == Control::kWholeWarp)
+  } else if (op.control == Control::kWholeWarp) {
     needed = kAllLanes;
-  else if (op.flags & kAligned)
+  } else if (op.flags & kAligned) {
     needed = present;
+  }
   if (!(needed & ~mask)) return true;
   park({&op, active, true});
   return false;

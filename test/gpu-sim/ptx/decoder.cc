@@ -85,8 +85,9 @@ void Decoder::declareRegisters(Cursor& in) {
     if (in.accept("<")) {
       scope_->families[name] = *type;
       in.skipPast(">");
-    } else
+    } else {
       scope_->symbols[name] = declare(*type);
+    }
   } while (in.accept(","));
   in.expect(";");
 }

@@ -47,14 +47,15 @@ void readFunction(Cursor& in, Source& source) {
     if (in.accept(".maxntid")) {
       const Dim3 size = readDim3(in);
       function.maxThreads = size[0] * size[1] * size[2];
-    } else if (in.accept(".reqntid"))
+    } else if (in.accept(".reqntid")) {
       function.requiredThreads = readDim3(in);
-    else if (in.accept(".minnctapersm") || in.accept(".maxnreg"))
+    } else if (in.accept(".minnctapersm") || in.accept(".maxnreg")) {
       in.literal();
-    else if (in.accept(".pragma"))
+    } else if (in.accept(".pragma")) {
       in.skipPast(";");
-    else
+    } else {
       in.expect(".noreturn");
+    }
   }
   function.body = in;
   in.skipBraces();
@@ -79,15 +80,18 @@ Variable readVariable(Cursor& in) {
   variable.space = *space;
   for (bool pointer = false; in.peek().starts_with('.');) {
     const std::string_view word = in.next().substr(1);
-    if (const auto type = typeNamed(word))
+    if (const auto type = typeNamed(word)) {
       variable.type = *type;
-    else if (word == "ptr")
+    } else if (word == "ptr") {
       pointer = true;
-    else if (word == "align") {
+    } else if (word == "align") {
       const u32 alignment = in.literal().bits;
-      if (!pointer) variable.alignment = alignment;
-    } else if (!pointer || !spaceNamed(word))
+      if (!pointer) {
+        variable.alignment = alignment;
+      }
+    } else if (!pointer || !spaceNamed(word)) {
       in.refuse("unknown attribute ." + std::string(word));
+    }
   }
   variable.name = in.next();
   variable.bytes = variable.type.bytes();
@@ -104,23 +108,27 @@ Variable readVariable(Cursor& in) {
 Source::Source(std::string ptx) : text(std::move(ptx)), tokens(tokenize(text)) {
   for (Cursor in(tokens.data()); !in.peek().empty();) {
     if (in.accept(".visible") || in.accept(".extern") || in.accept(".weak")) continue;
-    if (in.accept(".version"))
+    if (in.accept(".version")) {
       in.next();
-    else if (in.accept(".address_size"))
+    } else if (in.accept(".address_size")) {
       in.expect("64");
-    else if (in.accept(".target")) {
-      if (!in.peek().starts_with("sm_")) in.refuse("expected an architecture");
+    } else if (in.accept(".target")) {
+      if (!in.peek().starts_with("sm_")) {
+        in.refuse("expected an architecture");
+      }
       target = std::atoi(in.next().data() + 3);
-      while (in.accept(",")) in.next();
-    } else if (in.peek() == ".file")
+      while (in.accept(",")) {
+        in.next();
+      }
+    } else if (in.peek() == ".file") {
       in.skipLine();
-    else if (in.accept(".section"))
+    } else if (in.accept(".section")) {
       in.skipBraces();
-    else if (in.accept(".pragma"))
+    } else if (in.accept(".pragma")) {
       in.skipPast(";");
-    else if (in.peek() == ".entry" || in.peek() == ".func")
+    } else if (in.peek() == ".entry" || in.peek() == ".func") {
       readFunction(in, *this);
-    else {
+    } else {
       const Variable variable = readVariable(in);
       variables[variable.name] = variable;
       in.expect(";");

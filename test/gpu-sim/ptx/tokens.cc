@@ -33,13 +33,13 @@ std::vector<Token> tokenize(std::string_view text) {
   for (size_t at = 0, end; at < text.size(); at = end) {
     const char c = text[at];
     const std::string_view two = text.substr(at, 2);
-    if (two == "//")
+    if (two == "//") {
       end = past("\n", at);
-    else if (two == "/*")
+    } else if (two == "/*") {
       end = past("*/", at + 2);
-    else if (std::isspace(u8(c)))
+    } else if (std::isspace(u8(c))) {
       end = at + 1;
-    else {
+    } else {
       end = c == '"' ? past("\"", at + 1) : inWord(c) || c == '.' ? wordEnd(text, at) : at + 1;
       tokens.push_back({text.substr(at, end - at), line});
     }

@@ -4,7 +4,6 @@
 
 #include <filesystem>
 #include <fstream>
-#include <sstream>
 
 void check(CUresult result) {
   const char* name = "an unknown error";
@@ -25,11 +24,9 @@ Gpu::~Gpu() {
 }
 
 CUfunction Gpu::kernel(const std::string& file, const std::string& name) {
-  std::stringstream bytes;
-  bytes << std::ifstream(KERNEL_FOLDER "/" + file + ".fatbin", std::ios::binary).rdbuf();
   CUmodule module;
   CUfunction function;
-  check(cuModuleLoadData(&module, bytes.str().data()));
+  check(cuModuleLoad(&module, (KERNEL_FOLDER "/" + file + ".fatbin").c_str()));
   check(cuModuleGetFunction(&function, module, name.c_str()));
   return function;
 }

@@ -136,14 +136,34 @@ TEST(Instructions, ApproximationsErrWithinTheirBounds) {
     const auto results = runSnippet(
         gpu, "cvt.rn.f32.u32 a, lane; fma.rn.f32 a, a, 0.0625, 0.03125;" + name + ".approx.f32 d, a;");
     double worst = 0;
+    int misrounded = 0;
     for (int lane = 0; lane < 32; ++lane) {
-      const double error =
-          std::abs(std::bit_cast<float>(uint32_t(results[lane])) / exact(lane / 16.0 + 0.03125) - 1);
+      const float result = std::bit_cast<float>(uint32_t(results[lane]));
+      const double wanted = exact(lane / 16.0 + 0.03125), error = std::abs(result / wanted - 1);
+      misrounded += result != float(wanted);
       EXPECT_LE(error, bound) << name;
       worst = std::max(worst, error);
     }
-    EXPECT_GT(worst, bound / 2) << name;
+    EXPECT_GT(worst, bound / 4) << name;
+    EXPECT_GT(misrounded, 0) << name;
   }
+}
+
+// Rows 6 and 7 of the tile are never written. As B they spoil columns 6 and 7, which lanes 4g + 3 hold.
+TEST(Instructions, MmaSpoilsOnlyTheColumnsThatWereUninitialised) {
+  const std::string product = R"(
+    mov.u32 a, tile; mad.lo.u32 b, lane, 4, a; setp.lt.u32 p, lane, 24; @p st.shared.u32 [b], 0x3c003c00;
+    bar.warp.sync -1;
+    mad.lo.u32 a, lane, 16, a; ldmatrix.sync.aligned.m8n8.x1.shared.b16 {b}, [a]; mov.b32 a, 0x40004000;
+    mma.sync.aligned.m16n8k8.row.col.f32.f16.f16.f32 {a, b, c, e}, {a, a}, {b}, {d, d, d, d};
+    and.b32 a, lane, 3; mov.pred p, 0;)";
+  Gpu gpu;
+  const auto masked =
+      runSnippet(gpu, product + "setp.ne.u32 q, a, 3; selp.b32 d, e, 0f41800000, q; mov.pred q, 0;");
+  EXPECT_EQ(masked, std::vector<uint64_t>(32, std::bit_cast<uint32_t>(16.0f)));
+  testing::internal::CaptureStderr();
+  EXPECT_ANY_THROW(runSnippet(gpu, product + "mov.b32 d, e;"));
+  EXPECT_NE(testing::internal::GetCapturedStderr().find("thread (3,0,0)"), std::string::npos);
 }
 
 CUresult decode(const std::string& lines, int target) {

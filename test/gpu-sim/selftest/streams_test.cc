@@ -71,6 +71,15 @@ TEST_F(Streams, AMissingEventWaitIsARaceEvenIfTheWriterRanFirst) {
       fails([&] { return cuStreamSynchronize(two); }, CUDA_ERROR_LAUNCH_FAILED, {"kernel add_one wrote it"}));
 }
 
+TEST_F(Streams, AReadIsNotHiddenByALaterOne) {
+  addOne(a, b, two);
+  addOne(a, c, one);
+  addOne(c, a, one);
+  check(cuStreamSynchronize(two));
+  EXPECT_TRUE(
+      fails([&] { return cuStreamSynchronize(one); }, CUDA_ERROR_LAUNCH_FAILED, {"race between streams"}));
+}
+
 TEST_F(Streams, TheHostOrdersStreamsByWaiting) {
   addOne(a, b, one);
   check(cuStreamSynchronize(one));
@@ -163,6 +172,29 @@ TEST_F(Streams, AGraphRunsItsBranchesEachTimeItIsLaunched) {
 
 TEST_F(Streams, AMissingEdgeInAGraphIsARace) {
   check(cuGraphLaunch(captureForkAndJoin(false), one));
+  EXPECT_TRUE(fails(cuCtxSynchronize, CUDA_ERROR_LAUNCH_FAILED, {"race between streams"}));
+}
+
+TEST_F(Streams, AGraphOfNodesHasOnlyTheEdgesThatItWasGiven) {
+  const auto launchPair = [&](size_t edges) {
+    CUgraph graph;
+    CUgraphExec executable;
+    CUgraphNode node = nullptr;
+    check(cuGraphCreate(&graph, 0));
+    for (auto [from, to] : {std::pair{a, b}, {b, c}}) {
+      int stride = 1;
+      void* arguments[] = {&from, &to, &stride};
+      const CUDA_KERNEL_NODE_PARAMS params{kernel, 1, 1,         1,       32,      1,
+                                           1,      0, arguments, nullptr, nullptr, nullptr};
+      const CUgraphNode before = node;
+      check(cuGraphAddKernelNode(&node, graph, &before, before ? edges : 0, &params));
+    }
+    check(cuGraphInstantiate(&executable, graph, 0));
+    check(cuGraphLaunch(executable, one));
+  };
+  launchPair(1);
+  EXPECT_EQ(first(c), 2);
+  launchPair(0);
   EXPECT_TRUE(fails(cuCtxSynchronize, CUDA_ERROR_LAUNCH_FAILED, {"race between streams"}));
 }
 
