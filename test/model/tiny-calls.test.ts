@@ -96,8 +96,9 @@ test('overflow is an error, and the next call works', async () => {
 describe.each(Object.entries(CALLS))('%s', (_, run) => {
   test('reports each batch', async () => {
     const seen = [];
-    await expectTidy((model) => run(model, many(10), { onProgress: (progress) => seen.push(progress) }));
-    expect(seen).toEqual([4, 8, 10].map((done) => ({ done, total: 10 })));
+    await expectTidy((model) => run(model, many(12), { onProgress: (progress) => seen.push(progress) }));
+    // The batches are equal, because a GPU may finish them in any order.
+    expect(seen).toEqual([4, 8, 12].map((done) => ({ done, total: 12 })));
   });
 
   test('stops at an abort', async () => {
