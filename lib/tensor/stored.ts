@@ -30,6 +30,9 @@ export interface StoredArray {
 
 const CHUNK_ELEMENTS = 1 << 20;
 
+/** The most that a native tensor has. */
+const MAX_AXES = 32;
+
 function isDType(type: StoredType): type is DType {
   return type in BYTES_PER_ELEMENT;
 }
@@ -50,7 +53,7 @@ export function dtypeOf(type: StoredType): DType {
 export function isShape(shape: unknown): shape is number[] {
   return (
     Array.isArray(shape) &&
-    shape.length <= 64 &&
+    shape.length <= MAX_AXES &&
     shape.every((size) => Number.isSafeInteger(size) && size >= 0) &&
     Number.isSafeInteger(8 * elementsOf(shape.map((size) => size || 1)))
   );

@@ -93,6 +93,7 @@ test('a file cut at any byte is refused', async () => {
 test.each([
   ['a huge shape', npy(dictOf([1e7, 1e7])), 'truncated'],
   ['a shape that overflows', npy(dictOf([0, 2 ** 40, 2 ** 40])), 'impossible shape'],
+  ['too many axes', npy(dictOf(new Array(33).fill(0))), 'impossible shape'],
   ['a negative size', npy(dictOf([-1])), 'impossible shape'],
   ['code for a shape', npy(dictOf('2**3')), 'impossible shape'],
   ['a shape smaller than the data', npy(dictOf([1]), new Float32Array(2)), 'more than one array'],
