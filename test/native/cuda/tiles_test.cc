@@ -112,4 +112,9 @@ TEST_P(CudaTiles, MaxSimInRunsAndBatchesOfColumns) {
   }
 }
 
+TEST_P(CudaTiles, MaxSimOfLongSequences) {
+  const max_sim::Problem p{{DType::f16, {4096}, {4096}, 8}};
+  EXPECT_TRUE(isClose(solved(p), exactly(p), p.error()));
+}
+
 }  // namespace padless::test::tiles
