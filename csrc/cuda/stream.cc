@@ -194,7 +194,7 @@ void CudaStream::forwardPass(const std::function<void()>& launches) {
       recording.blocks() <= recording.launches() * kSmallLaunchBlocks * properties().multiprocessors;
   if (const api::GraphExec graph = small ? lane_->graphs().find(recording) : nullptr) {
     checkAlive();
-    device_.context().call(driver().GraphLaunch, graph, lane_->stream());
+    withRoom([&] { device_.context().call(driver().GraphLaunch, graph, lane_->stream()); });
   } else {
     issue(recording);
   }

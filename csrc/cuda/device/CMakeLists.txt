@@ -55,7 +55,7 @@ foreach(source IN LISTS sources)
   add_custom_command(
     OUTPUT ${fatbin}
     COMMAND ${CMAKE_COMMAND} -E make_directory ${PADLESS_KERNEL_FOLDER}
-    COMMAND ${tools}/fatbinary --64 --compress=false --create=${fatbin} ${image_flags}
+    COMMAND ${tools}/fatbinary --64 --compress-all --create=${fatbin} ${image_flags}
     DEPENDS ${images}
     COMMENT "Packing ${module}.fatbin"
     VERBATIM)

@@ -15,11 +15,11 @@
 
 // Calls DEFINE(a kernel's suffix, storage type, elements an access) for the one-pass kernels' two forms: 128
 // bits at a time, and an element at a time for rows that are not aligned to that.
-#define PADLESS_FOR_EACH_ACCESS(DEFINE)                                                           \
-  DEFINE(f32, float, 4)                                                                           \
-  DEFINE(f16, __half, 8)                                                                          \
-  DEFINE(bf16, __nv_bfloat16, 8) DEFINE(unaligned_f32, float, 1) DEFINE(unaligned_f16, __half, 1) \
-      DEFINE(unaligned_bf16, __nv_bfloat16, 1)
+#define PADLESS_FOR_EACH_ACCESS(DEFINE) \
+  DEFINE(f32, float, 4)                 \
+  DEFINE(f16, __half, 8)                \
+  DEFINE(bf16, __nv_bfloat16, 8)        \
+  DEFINE(unaligned_f32, float, 1) DEFINE(unaligned_f16, __half, 1) DEFINE(unaligned_bf16, __nv_bfloat16, 1)
 
 namespace padless::cuda {
 
@@ -37,6 +37,13 @@ __device__ __forceinline__ float toFloat(Integer value) {
   return static_cast<float>(value);
 }
 
+// The instruction saturates, and gives 0 for NaN. __float2int_rz promises neither.
+__device__ __forceinline__ int32_t truncateToInteger(float value) {
+  int32_t whole;
+  asm("cvt.rzi.s32.f32 %0, %1;" : "=r"(whole) : "f"(value));
+  return whole;
+}
+
 // Floats round to nearest, ties to even. Integers truncate and saturate, and NaN gives 0.
 template <class T>
 __device__ __forceinline__ T fromFloat(float value) {
@@ -45,11 +52,11 @@ __device__ __forceinline__ T fromFloat(float value) {
   } else if constexpr (std::is_same_v<T, __nv_bfloat16>) {
     return __float2bfloat16_rn(value);
   } else if constexpr (std::is_same_v<T, int32_t>) {
-    return __float2int_rz(value);
+    return truncateToInteger(value);
   } else if constexpr (std::is_same_v<T, int8_t>) {
-    return static_cast<T>(min(max(__float2int_rz(value), INT8_MIN), INT8_MAX));
+    return static_cast<T>(min(max(truncateToInteger(value), INT8_MIN), INT8_MAX));
   } else if constexpr (std::is_same_v<T, uint8_t>) {
-    return static_cast<T>(min(max(__float2int_rz(value), 0), UINT8_MAX));
+    return static_cast<T>(min(max(truncateToInteger(value), 0), UINT8_MAX));
   } else {
     return value;
   }
