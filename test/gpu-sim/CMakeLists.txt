@@ -25,14 +25,12 @@ function(find_tool variable name)
 endfunction()
 find_tool(toolkit cudaToolkit)
 
-file(GLOB cold CONFIGURE_DEPENDS base/*.cc driver/*.cc ptx/*.cc)
-file(GLOB hot CONFIGURE_DEPENDS isa/*.cc machine/*.cc)
-add_library(cuda SHARED ${cold} ${hot})
-set_source_files_properties(${cold} PROPERTIES COMPILE_OPTIONS -O1)
+file(GLOB sources CONFIGURE_DEPENDS base/*.cc driver/*.cc isa/*.cc machine/*.cc ptx/*.cc)
+add_library(cuda SHARED ${sources})
 set_target_properties(cuda PROPERTIES SOVERSION 1 LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/lib)
 target_include_directories(cuda PRIVATE ${PROJECT_SOURCE_DIR})
 target_include_directories(cuda SYSTEM PUBLIC ${toolkit}/include)
-# Register slots are read as words, doublewords and floats, and ops change the rounding mode.
+# Register slots are read as words, doublewords and floats. The math flags let loops over lanes vectorise.
 target_compile_options(cuda PRIVATE -fno-strict-aliasing -fno-math-errno -fno-trapping-math -fno-semantic-interposition)
 target_precompile_headers(cuda PRIVATE <cuda.h> <algorithm> <cmath> <deque> <functional> <map> <memory> <mutex>
                           <optional> <string> <unordered_map> <vector>)

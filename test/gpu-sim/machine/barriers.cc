@@ -45,7 +45,8 @@ void Block::openIfFull(Barrier& barrier) {
   const u32 arrivals = std::popcount(barrier.arrived) * kLanes;
   if (!arrivals || (barrier.threads ? arrivals < barrier.threads : (liveWarps_ & ~barrier.arrived) != 0))
     return;
-  if (!(liveWarps_ & ~barrier.waiting)) {
+  // A warp that only arrived may have gone on, and even exited: what it did since is not ordered.
+  if (barrier.waiting == (barrier.threads ? lowBits(warps.size()) : barrier.arrived)) {
     barrierClock = ++clock;
   } else {
     u32 known[kLanes] = {};

@@ -28,14 +28,20 @@ class Faults : public testing::TestWithParam<Planted> {
   std::vector<int> counting = std::vector<int>(256);
 };
 
+// Each launch has its own order of blocks and warps, and the fault is to be caught in all of them.
 TEST_P(Faults, IsCaught) {
-  run(GetParam().variant);
-  EXPECT_TRUE(fails(cuCtxSynchronize, GetParam().code, {GetParam().says, "kernel " + GetParam().kernel}));
+  for (int order = 0; order < 24; ++order) {
+    run(GetParam().variant);
+    ASSERT_TRUE(fails(cuCtxSynchronize, GetParam().code, {GetParam().says, "kernel " + GetParam().kernel}));
+    check(cuDevicePrimaryCtxReset(kSm80));
+  }
 }
 
 TEST_P(Faults, HasATwinThatPasses) {
-  const auto out = gpu.download<int>(run(0), 256);
-  EXPECT_EQ(out, counting);
+  for (int order = 0; order < 24; ++order) {
+    const auto out = gpu.download<int>(run(0), 256);
+    ASSERT_EQ(out, counting);
+  }
 }
 
 constexpr CUresult kFailed = CUDA_ERROR_LAUNCH_FAILED;
