@@ -1,5 +1,8 @@
 #include "support/gpu.h"
 
+#include <cstdio>
+#include <cstdlib>
+
 #include "core/host_memory.h"
 #include "cuda/recording.h"
 #include "reference/backend.h"
@@ -77,7 +80,10 @@ cuda::Settings gpuSettings(bool reuseMemory) { return {PADLESS_TEST_KERNELS, reu
 cuda::Gpu& newGpu(bool reuseMemory) {
   const cuda::Discovery found = cuda::discover(gpuSettings(reuseMemory));
   const std::string problem = found.gpus.empty() ? found.problem : found.gpus[0]->problem();
-  if (!problem.empty()) fail(ErrorCode::deviceUnavailable, "There is no GPU to test: ", problem);
+  if (!problem.empty()) {
+    std::fprintf(stderr, "There is no GPU to test: %s\n", problem.c_str());
+    std::exit(EXIT_FAILURE);
+  }
   return *found.gpus[0];
 }
 

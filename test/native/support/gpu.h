@@ -9,7 +9,7 @@ namespace padless::test {
 // With this checkout's fatbins.
 cuda::Settings gpuSettings(bool reuseMemory = true);
 
-// A cuda:0 of its own, which shares no memory pool or graph with another. Throws if there is none to use.
+// A cuda:0 of its own, which shares no memory pool or graph with another. Exits if there is none to use.
 cuda::Gpu& newGpu(bool reuseMemory = true);
 
 // The same one each time. Each of its buffers is an allocation of its own, so the simulator sees a read past
