@@ -36,46 +36,53 @@ inline int64_t aheadStep(int64_t bytes, int64_t prefetches) {
   return std::min(kLineBytes, ceilDiv(bytes, std::max<int64_t>(prefetches, 1)));
 }
 
-template <int Rows, int Vectors>
-[[gnu::always_inline]] inline void multiplyStep(Vec (&sums)[Rows][Vectors], const float* a, int64_t aStride,
-                                                const float* b) {
-  Vec columns[Vectors];
+// Adds `Steps` terms to every sum, and moves `a` and `b` past them.
+template <int Steps, int Rows, int Vectors>
+[[gnu::always_inline]] inline void multiplySteps(Vec (&sums)[Rows][Vectors], const float* (&a)[Rows],
+                                                 const float*& b) {
   PADLESS_UNROLL
-  for (int v = 0; v < Vectors; ++v) columns[v] = load(b + v * kLanes);
+  for (int k = 0; k < Steps; ++k) {
+    Vec columns[Vectors];
+    PADLESS_UNROLL
+    for (int v = 0; v < Vectors; ++v) columns[v] = load(b + (k * Vectors + v) * kLanes);
+    PADLESS_UNROLL
+    for (int r = 0; r < Rows; ++r) {
+      const Vec element = splat(a[r][k]);
+      PADLESS_UNROLL
+      for (int v = 0; v < Vectors; ++v) sums[r][v] = mulAdd(element, columns[v], sums[r][v]);
+    }
+  }
+  b += Steps * Vectors * kLanes;
   PADLESS_UNROLL
   for (int r = 0; r < Rows; ++r) {
-    const Vec element = splat(a[r * aStride]);
-    PADLESS_UNROLL
-    for (int v = 0; v < Vectors; ++v) sums[r][v] = mulAdd(element, columns[v], sums[r][v]);
+    a[r] += Steps;
+    // Keeps a register for each row. Left alone, GCC keeps an offset for each element, on the stack.
+    asm("" : "+r"(a[r]));
   }
 }
 
 template <int Rows, int Vectors>
 void multiplyTile(const Tile& tile) {
-  constexpr int kWidth = Vectors * kLanes;
+  constexpr int kPrefetches = prefetchesPerRound(Vectors);
   Vec sums[Rows][Vectors];
+  const float* a[Rows];
   PADLESS_UNROLL
   for (int r = 0; r < Rows; ++r) {
+    a[r] = tile.a + r * tile.aStride;
     PADLESS_UNROLL
     for (int v = 0; v < Vectors; ++v) sums[r][v] = load(tile.start + r * tile.startStride + v * kLanes);
   }
-  const float* a = tile.a;
   const float* b = tile.b;
-  const int64_t aStride = tile.aStride;
   const int64_t step = tile.aheadStep;
   uintptr_t ahead = tile.ahead;
-  for (const float* const end = a + tile.depth / 4 * 4; a != end; a += 4, b += 4 * kWidth) {
+  for (int64_t rounds = tile.depth >> 2; rounds > 0; --rounds) {
     PADLESS_UNROLL
-    for (int k = 0; k < 4; ++k) {
-      if (k < prefetchesPerRound(Vectors)) {
-        __builtin_prefetch(reinterpret_cast<const void*>(ahead), 0, 2);
-        ahead += step;
-      }
-      multiplyStep(sums, a + k, aStride, b + k * kWidth);
+    for (int i = 0; i < kPrefetches; ++i, ahead += step) {
+      __builtin_prefetch(reinterpret_cast<const void*>(ahead), 0, 2);
     }
+    multiplySteps<4>(sums, a, b);
   }
-  for (const float* const end = tile.a + tile.depth; a != end; ++a, b += kWidth)
-    multiplyStep(sums, a, aStride, b);
+  for (int64_t left = tile.depth & 3; left > 0; --left) multiplySteps<1>(sums, a, b);
   float* const out = tile.out;
   const int64_t outStride = tile.outStride;
   PADLESS_UNROLL
