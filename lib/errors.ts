@@ -1,3 +1,5 @@
+import { types } from 'node:util';
+
 /** What kind of fault a {@link PadlessError} reports. Later releases may add codes. */
 export type ErrorCode =
   /** An argument has the wrong type, shape, dtype, device or value. */
@@ -55,6 +57,7 @@ export function describe(value: unknown): string {
   if (typeof value === 'bigint') return `${value}n`;
   if (typeof value === 'function') return 'a function';
   if (typeof value !== 'object' || value === null) return String(value);
+  if (types.isProxy(value)) return 'a Proxy';
   if (Array.isArray(value)) return `an array of length ${value.length}`;
   const kind: unknown = Object.getPrototypeOf(value)?.constructor?.name;
   if (kind === 'Promise') return 'a Promise (is an await missing?)';

@@ -1,6 +1,6 @@
-import { checkInteger, checkOneOf, checkOptions } from '../checks.js';
+import { checkInteger, checkOneOf, checkOptions, isRecord } from '../checks.js';
 import type { DeviceName } from '../device/list.js';
-import { invalidArgument, PadlessError } from '../errors.js';
+import { describe, invalidArgument, PadlessError } from '../errors.js';
 import { callNow } from '../native/call.js';
 import { Ragged } from '../tensor/ragged.js';
 import { Tensor } from '../tensor/tensor.js';
@@ -57,6 +57,12 @@ export class Model implements Disposable {
     return new Model(internal, parts);
   }
 
+  /** A method may have been taken off its model, or called through a Proxy. */
+  static #check(self: unknown): Model {
+    if (isRecord(self) && #parts in self) return self;
+    throw invalidArgument('this', 'a Model', describe(self));
+  }
+
   /** `work` starts before this returns, so it can copy its arguments before the caller changes them. */
   async #run<Result>(options: EmbedOptions, work: (job: Job) => Promise<Result>): Promise<Result> {
     if (!this.#parts) throw new PadlessError('DISPOSED', 'The model was disposed');
@@ -81,7 +87,7 @@ export class Model implements Disposable {
    */
   async tokenize(texts: readonly TextInput[], options: TokenizeOptions = {}): Promise<Int32Array[]> {
     checkOptions(options, LIMITS);
-    return this.#run(options, (job) => job.tokenize(job.inputs(texts, 'default')));
+    return Model.#check(this).#run(options, (job) => job.tokenize(job.inputs(texts, 'default')));
   }
 
   /**
@@ -97,7 +103,9 @@ export class Model implements Disposable {
    */
   async embed(texts: readonly TextInput[], options: EmbedOptions = {}): Promise<Tensor> {
     checkOptions(options, COMPUTING);
-    return Tensor.adopt(await this.#run(options, (job) => embedAll(job, job.inputs(texts, 'default'))));
+    return Tensor.adopt(
+      await Model.#check(this).#run(options, (job) => embedAll(job, job.inputs(texts, 'default'))),
+    );
   }
 
   /**
@@ -116,7 +124,9 @@ export class Model implements Disposable {
     checkOptions(options, [...COMPUTING, 'as']);
     const { as = 'document' } = options;
     const role = checkOneOf(as, 'as', ['query', 'document']);
-    const [values, lengths] = await this.#run(options, (job) => encodeAll(job, job.inputs(texts, role)));
+    const [values, lengths] = await Model.#check(this).#run(options, (job) =>
+      encodeAll(job, job.inputs(texts, role)),
+    );
     return Ragged.from(Tensor.adopt(values), lengths);
   }
 
@@ -138,7 +148,7 @@ export class Model implements Disposable {
     checkOptions(options, [...COMPUTING, 'k']);
     const { k = Number.MAX_SAFE_INTEGER } = options;
     checkInteger(k, 'k', 0, Number.MAX_SAFE_INTEGER);
-    return this.#run(options, (job) =>
+    return Model.#check(this).#run(options, (job) =>
       rerankAll(
         job,
         job.inputs([query], 'query', () => 'query'),
@@ -150,6 +160,7 @@ export class Model implements Disposable {
 
   /** Frees the weights now, or as soon as the calls using them end. Otherwise the collector frees them. */
   dispose(): void {
+    Model.#check(this);
     if (this.#parts && this.#running === 0) callNow('dispose', { handle: this.#parts.encoder });
     this.#parts = undefined;
   }

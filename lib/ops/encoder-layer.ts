@@ -94,6 +94,12 @@ export class EncoderLayer implements Disposable {
     Object.freeze(this);
   }
 
+  /** A method may have been taken off its layer, or called through a Proxy. */
+  static #handleOf(self: unknown): LayerHandle {
+    if (isRecord(self) && #layer in self) return self.#layer;
+    throw invalidArgument('this', 'an EncoderLayer', describe(self));
+  }
+
   /**
    * Prepares a layer on the device, and in the dtype, of the query weights. It keeps copies: the tensors
    * stay the caller's.
@@ -136,12 +142,13 @@ export class EncoderLayer implements Disposable {
    */
   async forward(x: Ragged, options: CallOptions = {}): Promise<Ragged> {
     checkOptions(options);
-    return shapedLike(x, await call('forward', { layer: this.#layer, x: handlesOf(x, 'x') }, options.signal));
+    const args = { layer: EncoderLayer.#handleOf(this), x: handlesOf(x, 'x') };
+    return shapedLike(x, await call('forward', args, options.signal));
   }
 
   /** Frees the weights now, or as soon as the calls using them end. Otherwise the collector frees them. */
   dispose(): void {
-    callNow('dispose', { handle: this.#layer });
+    callNow('dispose', { handle: EncoderLayer.#handleOf(this) });
   }
 
   [Symbol.dispose](): void {

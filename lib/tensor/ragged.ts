@@ -66,12 +66,13 @@ export class Ragged implements Disposable {
 
   /** The same sequences on another device or in another dtype. */
   async to(options: ToOptions): Promise<Ragged> {
+    handlesOf(this, 'this');
     return this.withValues(await this.values.to(options));
   }
 
   /** Disposes {@link Ragged.values}. */
   dispose(): void {
-    this.values.dispose();
+    callNow('dispose', { handle: handlesOf(this, 'this').values });
   }
 
   [Symbol.dispose](): void {

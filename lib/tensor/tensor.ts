@@ -99,10 +99,11 @@ export class Tensor implements Disposable {
 
   /** The same values on another device or in another dtype. The result has a life of its own. */
   async to(options: ToOptions): Promise<Tensor> {
+    const handle = handleOf(this, 'this');
     checkOptions(options, ['device', 'dtype']);
     const { device: choice = this.device, dtype = this.dtype, signal } = options;
     // Held across the wait for the device, in case the caller disposes this tensor meanwhile.
-    const tensor = callNow('share', { tensor: handleOf(this, 'this') });
+    const tensor = callNow('share', { tensor: handle });
     try {
       return Tensor.adopt(
         await onDevice(choice, (device) => call('convert', { tensor, device, dtype }, signal)),

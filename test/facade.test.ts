@@ -1,0 +1,30 @@
+// What holds for every class and call of the package.
+import { test } from 'vitest';
+import { EncoderLayer, loadModel, ops, Ragged, Tensor } from '../lib/index.js';
+import { TINY } from './model/tiny.js';
+import { expectFailure } from './support/outcomes.js';
+
+const attempt = async (work) => work();
+
+const tensor = Tensor.from([1, 2, 3, 4], [2, 2]);
+const ragged = Ragged.from(tensor, [1, 1]);
+const model = await loadModel(TINY);
+const weights = await Tensor.loadAll(`${TINY}/model.safetensors`, { prefix: 'encoder.layer.0.' });
+const layer = await EncoderLayer.create(weights, { heads: 4 });
+
+test.each([
+  ['a Tensor', tensor, { to: [{}], data: [], save: ['unused.npy'], dispose: [] }],
+  ['a Ragged', ragged, { to: [{}], save: ['unused.safetensors'], dispose: [] }],
+  ['a Model', model, { tokenize: [[]], embed: [[]], encode: [[]], rerank: ['a', []], dispose: [] }],
+  ['an EncoderLayer', layer, { forward: [ragged], dispose: [] }],
+])('the methods of %s refuse to run without it, or on a Proxy', async (kind, object, calls) => {
+  for (const [name, args] of Object.entries(calls)) {
+    for (const [self, received] of [
+      [undefined, 'undefined'],
+      [new Proxy(object, {}), 'a Proxy'],
+    ]) {
+      const call = attempt(() => object[name].apply(self, args));
+      await expectFailure(call, 'INVALID_ARGUMENT', `Expected ${kind} for this but received ${received}`);
+    }
+  }
+});
