@@ -1,5 +1,6 @@
 // Checks on what callers pass. The addon checks the type and range of everything that reaches it, under the
 // caller's own names, so these serve what it never sees.
+import { types } from 'node:util';
 import { describe, invalidArgument, throwIfAborted } from './errors.js';
 
 /** What every computing call accepts. */
@@ -13,17 +14,21 @@ export function checkOptions<Options extends CallOptions>(
   options: Options,
   known: readonly Exclude<keyof Options & string, 'signal'>[] = [],
 ): void {
-  if (typeof options !== 'object' || options === null || Array.isArray(options)) {
+  // A Promise and a Map have no keys, so they would pass for no options at all.
+  if (!isRecord(options) || isList(options) || types.isPromise(options) || types.isMap(options)) {
     throw invalidArgument('options', 'an object', describe(options));
   }
   if (options instanceof AbortSignal)
     throw invalidArgument('options', '{ signal }', 'the AbortSignal itself');
   for (const key of Object.keys(options)) {
     if (key !== 'signal' && !(known as readonly string[]).includes(key)) {
-      throw invalidArgument('options', `only ${[...known, 'signal'].join(', ')}`, describe(key));
+      // Such as a bias in the place where PyTorch takes it.
+      const owner = describe(options);
+      const received = owner === 'an object' ? describe(key) : `${owner} with ${describe(key)}`;
+      throw invalidArgument('options', `only ${[...known, 'signal'].join(', ')}`, received);
     }
   }
-  const { signal } = options;
+  const { signal }: CallOptions = options;
   if (signal !== undefined && !(signal instanceof AbortSignal)) {
     throw invalidArgument('signal', 'an AbortSignal', describe(signal));
   }

@@ -28,3 +28,12 @@ test.each([
     }
   }
 });
+
+test.each([
+  ['a Promise', tensor.to({}), /options.*a Promise.*await/],
+  ['a Map', new Map([['activation', 'relu']]), /options.*a Map/],
+  ['a typed array', new Float32Array(2), /options.*a Float32Array/],
+  ['a Tensor', tensor, /only bias.*options.*a Tensor/],
+])('%s in the place of the options is refused', (_, options, words) =>
+  expectFailure(ops.linear(tensor, tensor, options), 'INVALID_ARGUMENT', words),
+);
