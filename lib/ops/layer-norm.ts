@@ -1,6 +1,6 @@
 import { type CallOptions, checkOptions } from '../checks.js';
 import { call } from '../native/call.js';
-import { type Ragged, rowsOf, shapedLike } from '../tensor/ragged.js';
+import { type Ragged, residualFor, rowsOf, shapedLike } from '../tensor/ragged.js';
 import { handleOf, optionalHandleOf, type Tensor } from '../tensor/tensor.js';
 
 /** Options of {@link ops.layerNorm}. */
@@ -38,7 +38,7 @@ export async function layerNorm<Rows extends Tensor | Ragged>(
     gamma: handleOf(gamma, 'gamma'),
     beta: handleOf(beta, 'beta'),
     bias: optionalHandleOf(bias, 'bias'),
-    residual: residual === undefined ? undefined : rowsOf(residual, 'residual'),
+    residual: residualFor(x, residual),
     epsilon,
   };
   return shapedLike(x, await call('layerNorm', args, signal));

@@ -1,6 +1,6 @@
 import { type CallOptions, checkOptions } from '../checks.js';
 import { call } from '../native/call.js';
-import { type Ragged, rowsOf, shapedLike } from '../tensor/ragged.js';
+import { type Ragged, residualFor, rowsOf, shapedLike } from '../tensor/ragged.js';
 import { handleOf, optionalHandleOf, type Tensor } from '../tensor/tensor.js';
 
 /** `'gelu'` is the exact form, with erf; `'geluTanh'` is its tanh approximation. */
@@ -41,7 +41,7 @@ export async function linear<Rows extends Tensor | Ragged>(
     weight: handleOf(weight, 'weight'),
     bias: optionalHandleOf(bias, 'bias'),
     activation,
-    residual: residual === undefined ? undefined : rowsOf(residual, 'residual'),
+    residual: residualFor(x, residual),
   };
   return shapedLike(x, await call('linear', args, signal));
 }

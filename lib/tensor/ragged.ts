@@ -94,6 +94,20 @@ export function rowsOf(value: unknown, argument: string): TensorHandle {
   throw invalidArgument(argument, 'a Tensor or a Ragged', describe(value));
 }
 
+/** The rows of such an op's residual. Two batches that divide their rows differently do not hold the same tokens. */
+export function residualFor(x: unknown, residual: unknown): TensorHandle | undefined {
+  if (residual === undefined) return undefined;
+  const rows = rowsOf(residual, 'residual');
+  if (!(x instanceof Ragged && residual instanceof Ragged) || x.lengths === residual.lengths) return rows;
+  const [expected, given] = [x.lengths, residual.lengths];
+  if (given.length !== expected.length) {
+    throw invalidArgument('residual', `${expected.length} sequences, as x has,`, `${given.length}`);
+  }
+  const i = expected.findIndex((length, at) => length !== given[at]);
+  if (i < 0) return rows;
+  throw invalidArgument(`residual.lengths[${i}]`, `${expected[i]}, as x has,`, `${given[i]}`);
+}
+
 /** Such an op's result, of the same kind as its input. */
 export function shapedLike<Rows extends Tensor | Ragged>(input: Rows, result: TensorHandle): Rows {
   const tensor = Tensor.adopt(result);

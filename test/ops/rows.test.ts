@@ -68,6 +68,21 @@ describe('linear', () => {
   });
 });
 
+test.each([
+  ['linear', async (x, options) => ops.linear(x, await tensor([1], [1, 1]), options), [2, 4, 6]],
+  [
+    'layerNorm',
+    async (x, options) => ops.layerNorm(x, await zeros([1]), await tensor([5], [1]), options),
+    [5, 5, 5],
+  ],
+])('%s takes a residual only with the sequences of x', async (_, op, expected) => {
+  const x = await ragged([1, 2, 3], [2, 1], 1);
+  const adding = (lengths) => op(x, { residual: Ragged.from(x.values, lengths) });
+  expect([...(await drain(adding([2, 1])))]).toEqual(expected);
+  await expectFailure(adding([1, 2]), 'INVALID_ARGUMENT', /2, as x has.*residual\.lengths\[0\].*1/);
+  await expectFailure(adding([3]), 'INVALID_ARGUMENT', /2 sequences.*residual.*1/);
+});
+
 describe('layerNorm', () => {
   test.each(FLOATS)('normalises x + bias + residual, in %s', async (dtype) => {
     const [x, residual, bias, gamma, beta] = [3 * 33, 3 * 33, 33, 33, 33].map((count, i) =>
