@@ -37,3 +37,11 @@ test.each([
 ])('%s in the place of the options is refused', (_, options, words) =>
   expectFailure(ops.linear(tensor, tensor, options), 'INVALID_ARGUMENT', words),
 );
+
+test("another listener's stopImmediatePropagation does not hide an abort", async () => {
+  const stop = new AbortController();
+  stop.signal.addEventListener('abort', (event) => event.stopImmediatePropagation());
+  const running = model.embed(['ok'], { signal: stop.signal });
+  stop.abort();
+  await expectFailure(running, 'ABORTED');
+});

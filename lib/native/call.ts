@@ -1,4 +1,5 @@
 // The two ways into the addon. Both turn its failures into PadlessErrors with the caller's stack.
+import { addAbortListener } from 'node:events';
 import { aborted, type ErrorCode, PadlessError, throwIfAborted } from '../errors.js';
 import type { Deferred, Failure, Immediate } from './addon.js';
 import { addon } from './load.js';
@@ -21,20 +22,24 @@ export function callNow<Name extends keyof Immediate>(
 }
 
 // One listener a signal, however many calls share it: Node warns of a leak past ten.
-const stopsBySignal = new WeakMap<AbortSignal, Set<() => void>>();
-
-function stopAll(this: AbortSignal): void {
-  for (const stop of stopsBySignal.get(this) ?? []) stop();
-}
+const watches = new WeakMap<AbortSignal, { stops: Set<() => void>; listener: Disposable }>();
 
 /** Calls `stop` when the signal is aborted. Returns the function that undoes it. */
 export function onAbort(signal: AbortSignal, stop: () => void): () => void {
-  const stops = stopsBySignal.get(signal) ?? new Set();
-  stopsBySignal.set(signal, stops.add(stop));
-  signal.addEventListener('abort', stopAll);
+  const watch = watches.get(signal) ?? {
+    stops: new Set<() => void>(),
+    // Unlike addEventListener's, this listener is heard even if an earlier one stops the event.
+    listener: addAbortListener(signal, () => {
+      for (const each of watch.stops) each();
+    }),
+  };
+  watches.set(signal, watch);
+  watch.stops.add(stop);
   return () => {
-    stops.delete(stop);
-    if (stops.size === 0) signal.removeEventListener('abort', stopAll);
+    watch.stops.delete(stop);
+    if (watch.stops.size > 0) return;
+    watch.listener[Symbol.dispose]();
+    watches.delete(signal);
   };
 }
 
