@@ -1,7 +1,7 @@
 // Reading and replacing files, with the system's failures as PadlessErrors that name the file.
 import { randomUUID } from 'node:crypto';
-import { constants, type FileHandle, open, realpath, rename, rm, stat } from 'node:fs/promises';
-import { dirname, join } from 'node:path';
+import { constants, type FileHandle, open, readlink, realpath, rename, rm, stat } from 'node:fs/promises';
+import { dirname, isAbsolute, sep } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { describe, invalidArgument, PadlessError, throwIfAborted } from '../errors.js';
 
@@ -85,6 +85,18 @@ export function impostor(start: Buffer): string | undefined {
   return undefined;
 }
 
+/** Where a write to `path` lands. Its links are followed even if the last leads to no file yet. */
+async function destinationOf(path: string): Promise<string> {
+  try {
+    return await realpath(path);
+  } catch (cause) {
+    if ((cause as NodeJS.ErrnoException).code !== 'ENOENT') throw cause;
+    const next = await readlink(path).catch(() => undefined);
+    // Joined as it is: only the system knows where ".." leads after a link.
+    return next === undefined ? path : destinationOf(isAbsolute(next) ? next : dirname(path) + sep + next);
+  }
+}
+
 /** Writes beside `path` and then renames, so that `path` is always a whole old or a whole new file. */
 export async function replaceFile(
   path: string,
@@ -92,10 +104,12 @@ export async function replaceFile(
   signal: AbortSignal | undefined,
 ): Promise<void> {
   // A link stays a link, and a private file stays private.
-  const target = await realpath(path).catch(() => path);
+  const target = await destinationOf(path).catch((cause) => {
+    throw systemFailure(cause, 'save', path);
+  });
   const old = await stat(target).catch(() => undefined);
   if (old && !old.isFile()) throw new PadlessError('IO_FAILURE', `Cannot save ${path}: it is not a file`);
-  const temporary = join(dirname(target), `.padless-${randomUUID()}.partial`);
+  const temporary = `${dirname(target)}${sep}.padless-${randomUUID()}.partial`;
   let handle: FileHandle | undefined;
   try {
     handle = await open(temporary, 'wx');

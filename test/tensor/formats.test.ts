@@ -79,6 +79,17 @@ describe.each(['.npy', '.safetensors'])('%s', (extension) => {
     expect((await Tensor.load(path)).shape).toEqual([1]);
   });
 
+  test('saving through a link to no file makes the file, and a loop of links is refused', async () => {
+    const folder = scratchFolder();
+    const [link, loop] = ['link', 'loop'].map((name) => join(folder, name + extension));
+    fs.symlinkSync(`new${extension}`, link);
+    await counting(2).save(link);
+    expect(fs.lstatSync(link).isSymbolicLink()).toBe(true);
+    expect((await Tensor.load(join(folder, `new${extension}`))).shape).toEqual([2]);
+    fs.symlinkSync(loop, loop);
+    await expectFailure(counting(2).save(loop), 'IO_FAILURE', loop);
+  });
+
   test('a missing file, a missing folder, a folder and a pipe are each named', async () => {
     const [path, pipe] = [scratchFile(), scratchFile()];
     await expectFailure(Tensor.load(path), 'NOT_FOUND', path);
