@@ -5,6 +5,8 @@
 // use. Only an environment variable sizes that pool, and those are not ours to set.
 import { availableParallelism } from 'node:os';
 import type { Encoding, Tokenizer } from 'tokenizers';
+import { aborted } from '../errors.js';
+import { onAbort } from '../native/call.js';
 
 const OPTIONS = { addSpecialTokens: false };
 
@@ -17,18 +19,32 @@ const threads = countFrom('PADLESS_THREADS', Number.POSITIVE_INFINITY);
 const mayFanOut = threads >= availableParallelism();
 
 let freeTurns = Math.min(threads, Math.ceil(countFrom('UV_THREADPOOL_SIZE', 4) / 2));
-const waiting: (() => void)[] = [];
+const waiting = new Set<() => void>();
+// One iterator, never run to its end: a new one would step over every place that has been left.
+const queue = waiting.values();
 
-async function inTurn<Result>(work: () => Promise<Result>): Promise<Result> {
-  if (freeTurns > 0) freeTurns--;
-  else await new Promise<void>((resolve) => waiting.push(resolve));
-  try {
-    return await work();
-  } finally {
-    const next = waiting.shift();
-    if (next) next();
-    else freeTurns++;
-  }
+function passTurn(): void {
+  const next = waiting.size > 0 ? queue.next().value : undefined;
+  if (next && waiting.delete(next)) next();
+  else freeTurns++;
+}
+
+/** An abort rejects at once. The library cannot be stopped, so work that has started keeps its turn to its end. */
+function inTurn<Result>(work: () => Promise<Result>, signal: AbortSignal): Promise<Result> {
+  let forget = (): void => {};
+  return new Promise<Result>((resolve, reject) => {
+    const start = (): void => void work().then(resolve, reject).finally(passTurn);
+    forget = onAbort(signal, () => {
+      waiting.delete(start);
+      reject(aborted(signal));
+    });
+    if (freeTurns > 0) {
+      freeTurns--;
+      start();
+    } else {
+      waiting.add(start);
+    }
+  }).finally(() => forget());
 }
 
 /**
@@ -44,10 +60,10 @@ function takeIds(encoding: Encoding): number[] {
 }
 
 /** The ids of each text, without special tokens. */
-export async function idsOf(tokenizer: Tokenizer, texts: string[]): Promise<number[][]> {
+export async function idsOf(tokenizer: Tokenizer, texts: string[], signal: AbortSignal): Promise<number[][]> {
   if (texts.length > 1 && mayFanOut)
-    return (await inTurn(() => tokenizer.encodeBatch(texts, OPTIONS))).map(takeIds);
+    return inTurn(async () => (await tokenizer.encodeBatch(texts, OPTIONS)).map(takeIds), signal);
   return Promise.all(
-    texts.map(async (text) => takeIds(await inTurn(() => tokenizer.encode(text, null, OPTIONS)))),
+    texts.map((text) => inTurn(async () => takeIds(await tokenizer.encode(text, null, OPTIONS)), signal)),
   );
 }

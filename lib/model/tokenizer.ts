@@ -14,7 +14,7 @@ export interface Rules {
   prompt: string;
   /** The argument that a text came from, for errors. */
   nameOf(index: number): string;
-  signal: AbortSignal | undefined;
+  signal: AbortSignal;
 }
 
 /** The characters that go to the library at once: some tens of milliseconds of work. */
@@ -148,7 +148,8 @@ export class TextTokenizer {
     let size = charactersFor(rules.maxLength);
     for (let open = readings.filter(unfinished); open.length > 0; open = open.filter(unfinished)) {
       const pieces = this.#nextPieces(open, size, rules);
-      const results = await idsOf(this.#library, pieces).catch((cause: Error) => {
+      const results = await idsOf(this.#library, pieces, rules.signal).catch((cause: Error) => {
+        throwIfAborted(rules.signal);
         throw new PadlessError('INVALID_FILE', `The tokenizer of ${this.#path} failed: ${cause.message}`, {
           cause,
         });

@@ -1,4 +1,5 @@
 import { stat } from 'node:fs/promises';
+import { setImmediate } from 'node:timers/promises';
 import { describe, expect, test } from 'vitest';
 import { loadModel } from '../../lib/index.js';
 import { fixtureJson, spell } from '../support/files.js';
@@ -71,16 +72,34 @@ test('many calls at once leave threads for files', async () => {
   const calls = Array.from({ length: 16 }, () =>
     model.tokenize(['é'.repeat(200_000)]).then(() => finished++),
   );
-  await new Promise(setImmediate);
+  await setImmediate();
   await stat(TINY);
   expect(finished).toBeLessThan(8);
   await Promise.all(calls);
 });
 
+test.each([
+  ['is being read', 0],
+  ['waits for its turn', 8],
+])('an abort ends a call at once while its text %s', async (_, ahead) => {
+  const [model, stop] = [await load({}), new AbortController()];
+  const text = ['é'.repeat(200_000)];
+  const others = Array.from({ length: ahead }, () => model.tokenize(text));
+  const running = model.tokenize(text, { signal: stop.signal });
+  await setImmediate();
+  stop.abort('enough');
+  const error = await expectFailure(Promise.race([running, setImmediate()]), 'ABORTED');
+  expect(error.cause).toBe('enough');
+  // No turn was lost.
+  const ids = await Promise.all([...others, model.tokenize(text), model.tokenize(text)]);
+  expect(new Set(ids.map(String)).size).toBe(1);
+});
+
 test('counting an enormous text can be aborted', async () => {
   const [model, stop] = [await load({}), new AbortController()];
   const running = model.tokenize(['a '.repeat(50_000_000)], { truncate: false, signal: stop.signal });
-  setImmediate(() => stop.abort());
+  await setImmediate();
+  stop.abort();
   await expectFailure(running, 'ABORTED');
 });
 
