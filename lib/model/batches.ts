@@ -1,4 +1,5 @@
 // Cuts a call's texts into batches, and keeps the device fed with them.
+import { setImmediate } from 'node:timers/promises';
 import { throwIfAborted } from '../errors.js';
 import { CHARACTERS_AT_ONCE, charactersFor, type Rules, type TextTokenizer } from './tokenizer.js';
 
@@ -31,6 +32,8 @@ export async function* tokenizeInGroups(
     8 + Math.min(most, typeof text === 'string' ? rules.prompt.length + text.length : 4 * text.length);
   let size = FIRST_CHARACTERS;
   for (let first = 0, end = 0; first < texts.length; first = end) {
+    // Empty texts and ids never reach the library, so nothing else would let the event loop turn.
+    if (size === CHARACTERS_AT_ONCE) await setImmediate();
     throwIfAborted(rules.signal);
     for (let cost = 0; cost < size && end < texts.length; end++) cost += costOf(texts[end]);
     const sequences = await tokenizer.tokenize(texts.slice(first, end), first, rules);

@@ -95,6 +95,14 @@ test.each([
   expect(new Set(ids.map(String)).size).toBe(1);
 });
 
+test('the event loop turns among texts that need no tokenising', async () => {
+  const [model, stop] = [await load({}), new AbortController()];
+  const running = model.tokenize(new Array(100_000).fill(''), { signal: stop.signal });
+  await setImmediate();
+  stop.abort();
+  await expectFailure(running, 'ABORTED');
+});
+
 test('counting an enormous text can be aborted', async () => {
   const [model, stop] = [await load({}), new AbortController()];
   const running = model.tokenize(['a '.repeat(50_000_000)], { truncate: false, signal: stop.signal });
