@@ -61,9 +61,19 @@ export function isRecord(value: unknown): value is Record<string, unknown> {
   return typeof value === 'object' && value !== null && !Array.isArray(value);
 }
 
-/** A copy of a list of whole numbers, each from `least` to `most`. */
-export function checkIntegers(value: unknown, argument: string, least: number, most: number): number[] {
+/** A typed array may be far longer, but V8 ends the process when a plain array nears twice this. */
+export const LONGEST_LIST = 2 ** 26;
+
+/** A list that {@link checkIntegers} can copy. */
+export function checkList(value: unknown, argument: string): ArrayLike<unknown> {
   if (!isList(value)) throw invalidArgument(argument, 'an array of whole numbers', describe(value));
+  if (value.length <= LONGEST_LIST) return value;
+  throw invalidArgument(argument, `at most ${LONGEST_LIST} numbers`, `${value.length}`);
+}
+
+/** A copy of a list of whole numbers, each from `least` to `most`. */
+export function checkIntegers(list: unknown, argument: string, least: number, most: number): number[] {
+  const value = checkList(list, argument);
   const copy: number[] = [];
   for (let i = 0; i < value.length; i++) {
     const item = value[i] as number;

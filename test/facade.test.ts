@@ -1,8 +1,12 @@
 // What holds for every class and call of the package.
-import { test } from 'vitest';
+import { statSync, truncateSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { expect, test } from 'vitest';
 import { EncoderLayer, loadModel, ops, Ragged, Tensor } from '../lib/index.js';
 import { TINY } from './model/tiny.js';
+import { safetensorsBytes, scratchFolder } from './support/files.js';
 import { expectFailure } from './support/outcomes.js';
+import { reportOf } from './support/script.js';
 
 const attempt = async (work) => work();
 
@@ -44,4 +48,29 @@ test("another listener's stopImmediatePropagation does not hide an abort", async
   const running = model.embed(['ok'], { signal: stop.signal });
   stop.abort();
   await expectFailure(running, 'ABORTED');
+});
+
+test('a list too long for a plain array is refused, as an argument and in a file', async () => {
+  const [rows, lengths] = [Tensor.from([], [0, 1]), new Uint8Array(2e8)];
+  await expectFailure(
+    attempt(() => Ragged.from(rows, lengths)),
+    'INVALID_ARGUMENT',
+    /67108864.*lengths.*200000000/,
+  );
+  const path = join(scratchFolder(), 'many.safetensors');
+  const header = {
+    values: { dtype: 'F32', shape: [0, 1], data_offsets: [0, 0] },
+    lengths: { dtype: 'U8', shape: [2e8], data_offsets: [0, 2e8] },
+  };
+  writeFileSync(path, safetensorsBytes(header, Buffer.alloc(0)));
+  truncateSync(path, statSync(path).size + 2e8);
+  await expectFailure(Ragged.load(path), 'UNSUPPORTED', path, '200000000 sequences');
+});
+
+test('candidates may outgrow the JavaScript heap', async () => {
+  const script = `
+    const candidates = Array(1000).fill(new Int32Array(8000));
+    const scores = await (await maxSim(ones(Array(1000).fill(1), 1), ones([1], 1), { candidates })).data();
+    report([scores.length, scores.every((score) => score === 1)]);`;
+  expect(await reportOf(script, { NODE_OPTIONS: '--max-old-space-size=32' })).toEqual([8e6, true]);
 });

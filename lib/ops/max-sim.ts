@@ -1,6 +1,7 @@
-import { type CallOptions, checkIntegers, checkOptions, INT32_MAX } from '../checks.js';
+import { type CallOptions, checkIntegers, checkList, checkOptions, INT32_MAX } from '../checks.js';
 import { describe, invalidArgument } from '../errors.js';
 import { call } from '../native/call.js';
+import { allocateArray } from '../tensor/host-data.js';
 import { handlesOf, type Ragged } from '../tensor/ragged.js';
 import { Tensor } from '../tensor/tensor.js';
 
@@ -23,7 +24,7 @@ function tabulate(
     throw invalidArgument('candidates', `an array of ${queries} lists, one a query,`, describe(lists));
   }
   const last = Math.min(documents - 1, INT32_MAX);
-  const rows = Array.from(lists, (list, i) => checkIntegers(list, `candidates[${i}]`, 0, last));
+  const rows = Array.from(lists, (list, i) => checkList(list, `candidates[${i}]`));
   const columns = rows.reduce((most, row) => Math.max(most, row.length), 0);
   if (queries * columns > INT32_MAX) {
     throw invalidArgument(
@@ -32,8 +33,10 @@ function tabulate(
       `${queries} lists of up to ${columns}`,
     );
   }
-  const candidates = new Int32Array(queries * columns).fill(-1);
-  for (const [i, row] of rows.entries()) candidates.set(row, i * columns);
+  const candidates = allocateArray(Int32Array, queries * columns).fill(-1);
+  // A row at a time: plain copies of them all could outgrow the JavaScript heap.
+  for (const [i, row] of rows.entries())
+    candidates.set(checkIntegers(row, `candidates[${i}]`, 0, last), i * columns);
   return { candidates, columns };
 }
 

@@ -1,13 +1,13 @@
 // What the load and save methods of Tensor and Ragged do, by the file's extension.
 import { extname } from 'node:path';
-import { type CallOptions, checkOptions } from '../checks.js';
+import { type CallOptions, checkOptions, LONGEST_LIST } from '../checks.js';
 import { onDevice } from '../device/choose.js';
 import type { DeviceChoice } from '../device/list.js';
 import { describe, invalidArgument, PadlessError } from '../errors.js';
 import type { TensorHandle } from '../native/addon.js';
 import { call, callNow } from '../native/call.js';
 import { describeShape } from './dtype.js';
-import { checkPath, type InputFile, invalidFile, reading, replaceFile } from './file.js';
+import { checkPath, type InputFile, invalidFile, reading, replaceFile, unsupportedFile } from './file.js';
 import { toHostData } from './host-data.js';
 import { npyHeader, readNpyHeader } from './npy.js';
 import { type Contents, RESERVED_NAMES, readSafetensorsHeader, safetensorsHeader } from './safetensors.js';
@@ -136,6 +136,12 @@ export async function loadTensors(
 }
 
 async function readLengths(file: InputFile, array: StoredArray, rows: number): Promise<Int32Array> {
+  if (array.shape[0] > LONGEST_LIST) {
+    throw unsupportedFile(
+      file.path,
+      `it has ${array.shape[0]} sequences, and a Ragged has at most ${LONGEST_LIST}`,
+    );
+  }
   const tensor = await readStored(file, array);
   const lengths = await toHostData(tensor, undefined).finally(() => callNow('dispose', { handle: tensor }));
   let total = 0;

@@ -36,17 +36,19 @@ export function fromHostData(data: unknown, shape: unknown): TensorHandle {
   return tensor;
 }
 
+export function allocateArray<Data>(Kind: new (length: number) => Data, length: number): Data {
+  try {
+    return new Kind(length);
+  } catch (cause) {
+    throw new PadlessError('OUT_OF_MEMORY', `Could not make a typed array of ${length} elements`, { cause });
+  }
+}
+
 const ARRAYS = { f32: Float32Array, i8: Int8Array, u8: Uint8Array, i32: Int32Array };
 
 export async function toHostData(tensor: TensorHandle, signal: AbortSignal | undefined): Promise<TensorData> {
   const dtype = (isFloat(tensor.dtype) ? 'f32' : tensor.dtype) as keyof typeof ARRAYS;
-  const length = elementsOf(tensor.shape);
-  let into: TensorData;
-  try {
-    into = new ARRAYS[dtype](length);
-  } catch (cause) {
-    throw new PadlessError('OUT_OF_MEMORY', `Could not make a typed array of ${length} elements`, { cause });
-  }
+  const into = allocateArray<TensorData>(ARRAYS[dtype], elementsOf(tensor.shape));
   await call('read', { tensor, offset: 0, dtype, into }, signal);
   return into;
 }
