@@ -1,3 +1,6 @@
+// The declarations need these, whatever the target of the program that imports them.
+/// <reference lib="es2022.error" preserve="true" />
+/// <reference lib="esnext.disposable" preserve="true" />
 export type { CallOptions } from './checks.js';
 export { type DeviceChoice, type DeviceInfo, type DeviceName, devices } from './device/list.js';
 export { type ErrorCode, PadlessError } from './errors.js';
