@@ -171,8 +171,10 @@ void ThreadPool::waitForNews(uint64_t seen) {
 void ThreadPool::work() {
   while (true) {
     const uint64_t seen = news_;
+    // Read before looking for work, so that no call submitted ahead of the stop is missed.
+    const bool stopping = stopping_;
     if (runCall() || help(nullptr)) continue;
-    if (stopping_) return;
+    if (stopping) return;
     waitForNews(seen);
   }
 }

@@ -88,6 +88,20 @@ TEST(ThreadPool, IdleThreadHelpsAnInnerLoop) {
   }
 }
 
+TEST(ThreadPool, RunsACallThatIsSubmittedJustBeforeItEnds) {
+  for (int round = 0; round < 2000; ++round) {
+    std::atomic<int> runs = 0;
+    {
+      ThreadPool pool(1);
+      pool.submit([&] { ++runs; });
+      // The thread now looks for more work, just as the last call and the stop arrive.
+      while (runs == 0) std::this_thread::yield();
+      pool.submit([&] { ++runs; });
+    }
+    ASSERT_EQ(runs, 2) << "round " << round;
+  }
+}
+
 TEST(ThreadPool, StartsCallsInOrderAndFinishesThem) {
   std::vector<int> order;
   {
