@@ -24,6 +24,11 @@ test.each([
   expect(await read(row)).toMatchObject([{ id }]);
 });
 
+test('a numeric id is found beside millions of escapes', async () => {
+  const [{ id, text }] = await read(`{"text": "${'\\n'.repeat(9e6)}", "id": 1.50}`);
+  expect([id, text.length]).toEqual(['1.50', 9e6]);
+});
+
 test('the model reads the title, a space and the text', async () => {
   const titles = ['"title": "A",', '', '"title": null,', '"title": "",', '"title": 1984,'];
   const documents = await read(titles.map((title, id) => `{"id": ${id}, ${title} "text": "b"}`).join('\n'));

@@ -4,11 +4,14 @@ import type { Document } from './document.js';
 import { invalidAt } from './errors.js';
 import { readLines } from './text.js';
 
-const STRING_OR_NUMBER = /"[^"\\]*(?:\\.[^"\\]*)*"|-?\d[\d.e+-]*/gi;
+const STRING_OR_NUMBER = /"[^"]*"|-?\d[\d.e+-]*/gi;
 
 /** A number in valid JSON as it was written. Parsing it would round a 64-bit id, and turn 1.10 into 1.1. */
 function digitsOf(json: string, field: string): string {
-  const quoted = json.replace(STRING_OR_NUMBER, (token) => (token.startsWith('"') ? token : `"${token}"`));
+  // Escaped quotes go first: a pattern that stepped over escapes would run out of stack in a long text.
+  const quoted = json
+    .replace(/\\["\\]/g, '?')
+    .replace(STRING_OR_NUMBER, (token) => (token.startsWith('"') ? token : `"${token}"`));
   return JSON.parse(quoted)[field];
 }
 
