@@ -1,5 +1,5 @@
 import { execFileSync } from 'node:child_process';
-import { symlinkSync } from 'node:fs';
+import { symlinkSync, writeFileSync } from 'node:fs';
 import { join, relative } from 'node:path';
 import { expect, test } from 'vitest';
 import { findSources } from '../../lib/cli/corpus/sources.js';
@@ -36,6 +36,12 @@ test('follows links, but reads nothing twice and never climbs', async () => {
   for (const [name, target] of Object.entries(links)) symlinkSync(target, join(folder, 'notes', name));
   const found = await find(folder, 'notes', 'notes/a.md');
   expect(found).toEqual(['notes/a.md', 'notes/more/c.md', 'notes/sub/b.md']);
+});
+
+test('says so when a name is not UTF-8', async () => {
+  const folder = empty('a.md');
+  writeFileSync(Buffer.concat([Buffer.from(folder), Buffer.from('/café.txt', 'latin1')]), '');
+  await expect(find(folder, '.')).rejects.toThrow('caf\ufffd.txt: this name is not valid UTF-8');
 });
 
 test('never waits on a pipe', async () => {

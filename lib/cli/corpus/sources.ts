@@ -35,6 +35,10 @@ async function* walk(folder: string, entered: Set<string>, signal: AbortSignal):
     const wanted = format !== undefined && !format.records;
     if (entry.isFile() && !wanted) continue;
     const target = await inspect(path).catch((error) => {
+      // Node has replaced the bytes that it could not decode, so the name no longer leads to the entry.
+      if (error.code === 'ENOENT' && entry.name.includes('\ufffd')) {
+        throw invalidPath(path, 'this name is not valid UTF-8; rename it');
+      }
       // A link that leads nowhere has no text to lose.
       if (entry.isSymbolicLink() && ['ENOENT', 'ELOOP', 'ENOTDIR'].includes(error.code)) return undefined;
       throw unreadable(path, error);
