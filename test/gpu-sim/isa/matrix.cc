@@ -23,6 +23,16 @@ float element(u32 word, int half) {
   return kKind == Kind::kFloat ? fromF16(word >> 16 * half) : fromBf16(word >> 16 * half);
 }
 
+// The PTX ISA leaves the rounding open. Measured tensor cores add a few products at a time to the sum and
+// round towards zero (Fasi and others, "Numerical behavior of NVIDIA tensor cores", 2021), so their errors
+// have one sign and grow with the depth, not with its root.
+inline float truncatedSum(float a, float b) {
+  const float nearest = a + b, partOfB = nearest - a;
+  const float lost = (a - (nearest - partOfB)) + (b - partOfB);
+  const bool outwards = (nearest < 0 ? -lost : lost) < 0;
+  return floatOf(nearest != nearest ? kNan32 : bitsOf(nearest) - outwards);
+}
+
 // D (16 x 8) = A B + C. Each step along k has two registers of A, for rows 0-7 and 8-15, and one of B, whose
 // "rows" are the product's columns. C and D have four: two columns of row g, then the same of row g + 8.
 template <Kind kKind, int kSteps>
@@ -46,24 +56,22 @@ void runMma(Warp& warp, const Op& op, u32) {
             Row{b[t], b[8 + t], b[16 + t], b[24 + t], b[4 + t], b[12 + t], b[20 + t], b[28 + t]};
     }
   }
-  float sums[4][kLanes];
-  for (int part = 0; part < 2; ++part) {
-    Row rows[8] = {};
-    for (int step = 0; step < kSteps; ++step)
+  float sums[4][kLanes], products[4][kLanes];
+  for (int i = 0; i < 4; ++i) std::memcpy(sums[i], warp.lanes(op.in[3 * kSteps + i]), sizeof sums[i]);
+  for (int step = 0; step < kSteps; ++step) {
+    for (int part = 0; part < 2; ++part) {
+      Row rows[8] = {};
       for (int half = 0; half < kHalves; ++half)
         for (int t = 0; t < 4; ++t)
 #pragma GCC unroll 8
           for (int g = 0; g < 8; ++g) rows[g] += a[part][step][half][4 * g + t] * columns[step][half][t];
-    for (int g = 0; g < 8; ++g)
-      for (int odd = 0; odd < 2; ++odd)
-        std::memcpy(&sums[2 * part + odd][4 * g], reinterpret_cast<float*>(&rows[g]) + 4 * odd, 16);
-  }
-  for (int i = 0; i < 4; ++i) {
-    const float* c = warp.lanes<float>(op.in[3 * kSteps + i]);
-    for (int lane = 0; lane < kLanes; ++lane) {
-      const float sum = sums[i][lane] + c[lane];
-      sums[i][lane] = sum != sum ? floatOf(kNan32) : sum;
+      for (int g = 0; g < 8; ++g)
+        for (int odd = 0; odd < 2; ++odd)
+          std::memcpy(&products[2 * part + odd][4 * g], reinterpret_cast<float*>(&rows[g]) + 4 * odd, 16);
     }
+    for (int i = 0; i < 4; ++i)
+      for (int lane = 0; lane < kLanes; ++lane)
+        sums[i][lane] = truncatedSum(sums[i][lane], products[i][lane]);
   }
   for (int i = 0; i < 4; ++i) storeLanes(warp, op.out[i], kAllLanes, sums[i]);
   ++warp.launch.counters.mmas;

@@ -166,6 +166,19 @@ TEST(Instructions, MmaSpoilsOnlyTheColumnsThatWereUninitialised) {
   EXPECT_NE(testing::internal::GetCapturedStderr().find("thread (3,0,0)"), std::string::npos);
 }
 
+// Eight products of 2^-13 and 3 * 2^-15 are three quarters of the last place of 1.
+TEST(Instructions, MmaRoundsTowardsZero) {
+  Gpu gpu;
+  const auto added = [&](const std::string& pair, const std::string& sum) {
+    return runSnippet(gpu, "mov.b32 a, " + pair + "; mov.b32 b, 0x06000600; mov.b32 e, " + sum + R"(;
+      mma.sync.aligned.m16n8k8.row.col.f32.f16.f16.f32 {d, a, b, c}, {a, a}, {b}, {e, e, e, e};)")[0];
+  };
+  EXPECT_EQ(added("0x08000800", "0x3f800000"), 0x3f800000);
+  EXPECT_EQ(added("0x88008800", "0xbf800000"), 0xbf800000);
+  EXPECT_EQ(added("0x88008800", "0x40800000"), 0x407fffff);
+  EXPECT_EQ(added("0x88008800", "0x7f800000"), 0x7f800000);
+}
+
 CUresult decode(const std::string& lines, int target) {
   CUmodule module;
   CUfunction kernel;

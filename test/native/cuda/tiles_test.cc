@@ -66,6 +66,14 @@ TEST_P(CudaTiles, LinearSplitsInEveryTile) {
   }
 }
 
+// A large batch is not split, so all of a tensor core's roundings fall on one sum.
+TEST_P(CudaTiles, LinearOverAWholeDeepSum) {
+  for (const DType dtype : {DType::f16, DType::bf16}) {
+    checkPlans({{dtype, 16, 64, 4096}},
+               [](const cuda::LinearPlan& plan) { return plan.launch.grid.z == 1 && plan.tile.rows == 64; });
+  }
+}
+
 // As a grid of more than 2^31 - 1 blocks is, with some to spare at the end.
 TEST_P(CudaTiles, LinearOnAFoldedGrid) {
   checkPlans({{DType::f16, 1160, 72, 8}}, [](cuda::LinearPlan& plan) {
