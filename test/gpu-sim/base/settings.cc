@@ -74,6 +74,7 @@ Settings& settings() {
       .memory = numeric("GPU_SIM_MEMORY", u64{8} << 30),
       .seed = numeric("GPU_SIM_SEED", 1),
       .execute = numeric("GPU_SIM_EXECUTE", 1) != 0,
+      .lastBlocks = numeric("GPU_SIM_LAST_BLOCKS", ~u64{0}),
       .log = variable("GPU_SIM_LOG"),
       .wrongKernel = selector("GPU_SIM_WRONG_KERNEL"),
       .failingKernel = selector("GPU_SIM_FAIL_KERNEL"),

@@ -36,6 +36,7 @@ struct Settings {
   u64 memory;
   u64 seed;
   bool execute;
+  u64 lastBlocks;
   std::string log;
   Selector wrongKernel, failingKernel, failingCall;
 };

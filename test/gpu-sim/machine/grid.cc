@@ -75,7 +75,7 @@ void Launch::run() {
   std::vector<std::unique_ptr<Block>> resident, spare;
   std::vector<u64> window;
   int idleRounds = 0;
-  for (u64 started = 0; started < total || !resident.empty();) {
+  for (u64 started = total - std::min(total, settings().lastBlocks); started < total || !resident.empty();) {
     const u64 before = progress;
     if (started < total && resident.size() < kResidentLimit) {
       if (window.empty()) {

@@ -1,6 +1,9 @@
 // Addresses beyond the 2^31st element. Only the rows that a kernel should touch are written, so the simulator
 // traps any other.
 #include "cuda/host/simulation.h"
+#include "cuda/linear.h"
+#include "kernels/linear_problem.h"
+#include "reference/backend.h"
 
 namespace padless::test::host {
 
@@ -59,6 +62,42 @@ TEST(Beyond31Bits, RowsAreFound) {
     };
     EXPECT_TRUE(isIdentical(score(x.data(), {kLast, 1}), score(packed, {1, 1})));
   });
+}
+
+// Only the block with the last rows runs. On sm_75, bf16 takes the general kernel.
+TEST(Beyond31Bits, EveryTileOfTheGemmFindsItsRows) {
+  for (const char* architecture : {"75", "80"}) {
+    for (const DType dtype : {DType::f16, DType::bf16}) {
+      simulate({{"ARCH", architecture}, {"MEMORY", "16G"}, {"LAST_BLOCKS", "1"}}, [dtype] {
+        linear::Problem p{{dtype, 5, 64, 64}};
+        p.residuals = p.x;
+        const int64_t skipped = (int64_t{1} << 31) / p.inputs + 128;
+        Bench plain(reference::backend());
+        const Array expected = p(plain);
+
+        Bench bench(gpu());
+        cuda::CudaStream& stream = onGpu(bench.stream());
+        const Weight weight = p.weightOn(bench);
+        const Tensor x = Tensor::allocate(stream, {skipped + p.rows, p.inputs}, dtype);
+        const Tensor out = Tensor::allocate(stream, {skipped + p.rows, p.outputs}, dtype);
+        const auto endOf = [&](const Tensor& all) {
+          return advance(all.data(), dtype, skipped * all.shape[1]);
+        };
+        stream.upload(endOf(x), p.x.bytes.data(), std::ssize(p.x.bytes));
+        const LinearParams params{&weight,      x.shape[0], x.data(),  bench.floats(p.biases),
+                                  p.activation, x.data(),   out.data()};
+        for (const cuda::LinearPlan& plan : cuda::linearPlans(stream.properties(), cuda::problemOf(params))) {
+          Array got = p.x;  // in place of the last plan's answer
+          stream.upload(endOf(out), got.bytes.data(), std::ssize(got.bytes));
+          cuda::linear(stream, params, plan);
+          stream.download(got.bytes.data(), endOf(out), std::ssize(got.bytes));
+          stream.synchronize();
+          // Both are rounded, and may be a last place apart.
+          EXPECT_TRUE(isClose(got, expected, 8 * roundoffOf(dtype))) << describe(plan);
+        }
+      });
+    }
+  }
 }
 
 }  // namespace padless::test::host
