@@ -23,6 +23,7 @@ void Context::open() {
   if (handle_) return;
   api::Context retained = nullptr;
   const auto& retain = driver().DevicePrimaryCtxRetain;
+  const ExitGuard guard;
   const api::Result result = retain.call(&retained, device_);
   if (result == outOfMemory) raise(retain.symbol, result);
   if (result != success) {

@@ -8,6 +8,7 @@
 #include <utility>
 
 #include "cuda/driver.h"
+#include "cuda/exit_guard.h"
 
 namespace padless::cuda {
 
@@ -24,6 +25,7 @@ class Context {
   // Calls the driver, from any thread, leaving that thread's current context as it was.
   template <class... Parameters, class... Arguments>
   api::Result attempt(const api::Entry<Parameters...>& entry, Arguments... arguments) noexcept {
+    const ExitGuard guard;
     api::Result result = driver().CtxPushCurrent.call(handle_);
     if (result == api::Result::success) {
       result = entry.call(arguments...);

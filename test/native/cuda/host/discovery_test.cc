@@ -173,11 +173,17 @@ TEST(Devices, AStreamMayChangeThreads) {
 
 TEST(Devices, TheProcessMayExitWhileTheyAreBusy) {
   simulate({{"LOG", ""}}, [] {
+    static std::atomic<int> rounds = 0;
+    // Runs when a real driver's handlers would. Each thread may only finish a round whose calls were over.
+    std::atexit([] {
+      const int before = rounds;
+      std::this_thread::sleep_for(std::chrono::milliseconds(200));
+      if (rounds > before + 2) std::_Exit(EXIT_FAILURE);
+    });
     cuda::Gpu& device = newGpu();
-    const auto started = std::make_shared<std::atomic<int>>(0);
     for (int i = 0; i < 2; ++i) {
-      device.submit([&device, started] {
-        for (const Cancel never;; ++*started) {
+      device.submit([&device] {
+        for (const Cancel never;; ++rounds) {
           const auto stream = device.openStream(never);
           const Tensor zeros = Tensor::allocate(*stream, {4096}, DType::f32);
           onGpu(*stream).zero(zeros.data(), zeros.bytes());
@@ -185,7 +191,7 @@ TEST(Devices, TheProcessMayExitWhileTheyAreBusy) {
         }
       });
     }
-    while (*started < 10) std::this_thread::yield();
+    while (rounds < 10) std::this_thread::yield();
   });
 }
 
