@@ -9,12 +9,13 @@ namespace padless::cuda {
 struct MaxSimPlan {
   // How many columns a warp scores with one load of its query, from 1 to 32.
   int32_t runLength;
-  // A long query is scored in pieces, whose scores wait to be added up. They are held for this many columns.
+  // A launch's. They bound its time, and the room for the scores of a long query's pieces, which wait to be
+  // added up.
   int64_t columnsAtOnce;
 };
 
 // There must be a query and a column.
-MaxSimPlan planMaxSim(const DeviceProperties& device, const Offsets& queries, int64_t columns);
+MaxSimPlan planMaxSim(const DeviceProperties& device, const MaxSimParams& params);
 
 void maxSim(CudaStream& stream, const MaxSimParams& params);
 

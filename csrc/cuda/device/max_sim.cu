@@ -172,7 +172,7 @@ __device__ __forceinline__ void maxSim(const MaxSimArguments& arguments) {
     if (laneIndex() == column) ownScore = score;
   }
   if (laneIndex() < columns) {
-    arguments.scores[pieceIndex * arguments.columns + firstColumn + laneIndex()] =
+    arguments.scores[pieceIndex * arguments.scoreStride + firstColumn + laneIndex()] =
         own.tokens < 0 ? -INFINITY : ownScore;
   }
 }

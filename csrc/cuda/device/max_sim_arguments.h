@@ -33,6 +33,7 @@ struct MaxSimArguments {
   const QueryPiece* pieces;
   const DocumentSpan* documents;
   float* scores;  // [pieces, columns]
+  int64_t scoreStride;
   int64_t pieceCount;
   int64_t columns;
   int32_t width;

@@ -76,17 +76,38 @@ TEST(LinearPlan, UsesTensorCoresOnlyWhereTheyAreRight) {
   EXPECT_EQ(kernel(kA100, DType::f16, false), "linear_general_f16");
 }
 
+// For `columns` documents of `tokens` tokens, 128 wide.
+MaxSimPlan maxSimPlan(const DeviceProperties& device, const Offsets& queries, int64_t columns,
+                      int32_t tokens) {
+  const Offsets documents(std::vector<int32_t>{tokens});
+  return planMaxSim(
+      device,
+      {{DType::f32, &queries, nullptr}, {DType::f32, &documents, nullptr}, 128, nullptr, columns, nullptr});
+}
+
 TEST(MaxSimPlan, ScratchIsBounded) {
   const Offsets queries(std::vector<int32_t>(10, 4096));
-  const MaxSimPlan plan = planMaxSim(kA100, queries, 1'000'000);
+  const MaxSimPlan plan = maxSimPlan(kA100, queries, 1'000'000, 1);
   EXPECT_GT(plan.columnsAtOnce, 0);
   EXPECT_LE(plan.columnsAtOnce * (queries.total() / 32) * sizeOf(DType::f32), 16 << 20);
 }
 
 TEST(MaxSimPlan, RunsGrowWithTheDocuments) {
   const Offsets query(std::vector<int32_t>{32});
-  EXPECT_EQ(planMaxSim(kA100, query, 1000).runLength, 1);
-  EXPECT_EQ(planMaxSim(kA100, query, 10'000'000).runLength, 16);
+  EXPECT_EQ(maxSimPlan(kA100, query, 1000, 180).runLength, 1);
+  EXPECT_EQ(maxSimPlan(kA100, query, 10'000'000, 180).runLength, 16);
+}
+
+TEST(MaxSimPlan, LaunchesAreShortButFillTheDevice) {
+  for (const int32_t queryTokens : {32, 4096}) {
+    for (const int32_t tokens : {180, 4096}) {
+      const Offsets queries(std::vector<int32_t>(20, queryTokens));
+      const int64_t columns = maxSimPlan(kT4, queries, 1'000'000, tokens).columnsAtOnce;
+      EXPECT_LE(columns * queries.total() * tokens * 128, int64_t{kT4.multiprocessors} << 33);
+      EXPECT_GE(columns * queries.total() / 32, 64 * kT4.multiprocessors);
+    }
+  }
+  EXPECT_EQ(maxSimPlan(kT4, Offsets(std::vector<int32_t>{32}), 100'000, 180).columnsAtOnce, 100'000);
 }
 
 }  // namespace padless::test::plans

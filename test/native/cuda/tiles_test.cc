@@ -109,6 +109,8 @@ TEST_P(CudaTiles, MaxSimInRunsAndBatchesOfColumns) {
   for (const DType dtype : kFloats) {
     for (const auto& [p, plan] : {
              std::pair{max_sim::Problem{{dtype, {32, 0}, documents}}, cuda::MaxSimPlan{32, 37}},
+             {{{dtype, {7, 32}, documents, 16}}, {2, 15}},
+             {{{dtype, {7, 32}, documents, 16, dtype, 9}}, {3, 4}},
              {{{dtype, {33, 0, 2}, documents, 16}}, {3, 10}},
              {{{dtype, {3, 70}, documents, 136, dtype, 9}}, {16, 4}},
          }) {
