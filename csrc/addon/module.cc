@@ -33,6 +33,13 @@ Napi::Value devices(const Arguments& args) {
   return list;
 }
 
+Job openDriver(const Arguments&) {
+  return {ops::cpuDevice(), [](KernelStream&) {
+            ops::listDevices();
+            return Publish{};
+          }};
+}
+
 Napi::Value memoryUsage(const Arguments& args) {
   const MemoryUsage live = padless::memoryUsage();
   auto usage = Napi::Object::New(args.env());
@@ -58,6 +65,7 @@ Napi::Object initialize(Napi::Env env, Napi::Object exports) {
   env.SetInstanceData(new Environment(env));
   Entries entries(exports);
   entries.immediate("devices", devices);
+  entries.deferred("openDriver", openDriver);
   entries.immediate("memoryUsage", memoryUsage);
   entries.immediate("dispose", dispose);
   entries.immediate("cancel", cancel);

@@ -46,9 +46,7 @@ DeviceProperties propertiesOf(api::Device device) {
   return {.architecture = 10 * attributeOf(device, majorVersion) + attributeOf(device, minorVersion),
           .multiprocessors = attributeOf(device, multiprocessors),
           .threadsPerMultiprocessor = attributeOf(device, threadsPerMultiprocessor),
-          .sharedBytesPerBlock = attributeOf(device, sharedBytesPerBlockOptIn),
-          .sharedBytesPerMultiprocessor = attributeOf(device, sharedBytesPerMultiprocessor),
-          .cacheBytes = attributeOf(device, cacheBytes)};
+          .sharedBytesPerBlock = attributeOf(device, sharedBytesPerBlockOptIn)};
 }
 
 std::string describeDevice(api::Device device, int32_t architecture) {

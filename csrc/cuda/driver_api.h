@@ -40,11 +40,9 @@ enum class Result : unsigned {
 enum class DeviceAttribute : unsigned {
   multiprocessors = 16,
   computeMode = 20,
-  cacheBytes = 38,
   threadsPerMultiprocessor = 39,
   majorVersion = 75,
   minorVersion = 76,
-  sharedBytesPerMultiprocessor = 81,
   sharedBytesPerBlockOptIn = 97,
 };
 

@@ -11,8 +11,6 @@ struct DeviceProperties {
   int32_t multiprocessors;
   int32_t threadsPerMultiprocessor;
   int32_t sharedBytesPerBlock;  // static and dynamic together, once opted in to
-  int32_t sharedBytesPerMultiprocessor;
-  int64_t cacheBytes;  // L2
 };
 
 }  // namespace padless::cuda

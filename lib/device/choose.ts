@@ -1,5 +1,6 @@
 // From what the caller asked for to the device that does the work.
 import { describe, invalidArgument, PadlessError } from '../errors.js';
+import { call } from '../native/call.js';
 import { type DeviceChoice, type DeviceName, devices, hasNoDriver, reject } from './list.js';
 import { selfCheck } from './self-check.js';
 
@@ -8,6 +9,14 @@ function checkChoice(choice: unknown, argument: string): DeviceChoice {
     return choice as DeviceChoice;
   }
   throw invalidArgument(argument, "'auto', 'cpu', 'cuda' or 'cuda:N'", describe(choice));
+}
+
+let driverOpened = false;
+
+/** Starting a driver can take seconds, which `devices()` would spend on the event loop. */
+async function openDriver(): Promise<void> {
+  if (!driverOpened) await call('openDriver', {}, undefined);
+  driverOpened = true;
 }
 
 function requireGpu(name: DeviceName): DeviceName {
@@ -63,6 +72,7 @@ export async function onDevice<Result>(
   let wanted = checkChoice(choice, 'device');
   if (wanted === 'auto') wanted = checkChoice(process.env.PADLESS_DEVICE || 'auto', 'PADLESS_DEVICE');
   if (wanted === 'cpu') return work(wanted);
+  await openDriver();
   if (wanted !== 'auto') return work(requireGpu(wanted === 'cuda' ? 'cuda:0' : wanted));
   const device = await chooseAutomatically();
   try {

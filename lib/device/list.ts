@@ -20,7 +20,8 @@ export interface DeviceInfo {
 const rejected = new Map<string, string>();
 
 /**
- * Lists the devices that can be used, and why the rest cannot.
+ * Lists the devices that can be used, and why the rest cannot. Unless a GPU was asked for earlier, the first
+ * call waits for the NVIDIA driver to start.
  *
  * @example
  * ```ts

@@ -18,9 +18,9 @@ export interface Comparison {
 // Twenty times f16's rounding. A wrong kernel is out by a large share of the values themselves.
 const TOLERANCE = 0.01;
 const WIDTH = 128;
-// The longer spans more than one tile of queries and of keys.
-const LENGTHS = Int32Array.of(5, 70);
-const TOKENS = 75;
+// Two length buckets, and so two streams. The longer spans several tiles of queries and of keys.
+const LENGTHS = Int32Array.of(5, 130);
+const TOKENS = 135;
 
 /** Gives the same inputs, in the same order, on whichever device it serves. */
 class Trial {
@@ -88,11 +88,16 @@ async function runEncoder(trial: Trial): Promise<TensorHandle> {
     epsilon: 1e-5,
   });
   const ids = Int32Array.from({ length: TOKENS }, (_, i) => TOKENS - 1 - i);
-  return trial.run('embed', { encoder, ids, lengths: LENGTHS, pooling: 'mean', normalize: true });
+  const embed = (): Promise<TensorHandle> =>
+    trial.run('embed', { encoder, ids, lengths: LENGTHS, pooling: 'mean', normalize: true });
+  // A pass that repeats is replayed as a graph.
+  await embed();
+  await embed();
+  return embed();
 }
 
 async function runTopK(trial: Trial, k: number): Promise<TensorHandle> {
-  const { values, indices } = await call('topK', { scores: await trial.random([2, 600]), k }, undefined);
+  const { values, indices } = await call('topK', { scores: await trial.random([2, 5000]), k }, undefined);
   trial.scope.hold(values);
   return trial.scope.hold(indices);
 }
@@ -105,6 +110,12 @@ const KERNELS: Record<string, (trial: Trial) => Promise<TensorHandle>> = {
       bias: await trial.random([72]),
       activation: 'gelu',
       residual: await trial.random([TOKENS, 72]),
+    }),
+  // Few rows and a long sum, as in a short query, are split among blocks.
+  'linear, split': async (trial) =>
+    trial.run('linear', {
+      x: await trial.random([20, 1536]),
+      weight: await trial.random([72, 1536], 1 / 32),
     }),
   layerNorm: async (trial) =>
     trial.run('layerNorm', {

@@ -69,6 +69,8 @@ export interface Immediate {
 
 /** Entry points that run on a device's threads. Each is listed with the result that it gives later. */
 export interface Deferred {
+  /** Finds the GPUs, after which `devices` is quick. */
+  openDriver(args: object): void;
   /** An uninitialised tensor, for `copy` to fill before anything reads it. */
   allocate(args: { shape: readonly number[]; dtype: DType; device: string }): TensorHandle;
   /** All of `from` into `to`, from element `offset` on. They share a dtype and a device. */

@@ -138,11 +138,10 @@ export async function testOnSimulator(flags = []) {
 /**
  * The same kernel suite on this machine's first GPU; CUDA_VISIBLE_DEVICES picks another. Throws if it fails, or
  * there is no GPU.
- * @param {readonly string[]} [flags] For GoogleTest.
  * @returns {Promise<void>}
  */
-export async function testOnGpu(flags = []) {
+export async function testOnGpu() {
   buildKernels();
   const [suite] = buildNativeTests('native', ['padless_tests']);
-  await runJobs([suiteJob('kernels on cuda:0', suite, 'cuda', process.env)], flags);
+  await runJobs([suiteJob('kernels on cuda:0', suite, 'cuda', process.env)], []);
 }

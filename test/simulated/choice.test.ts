@@ -1,5 +1,5 @@
 // Choosing a device, on simulated drivers with something wrong.
-import { writeFileSync } from 'node:fs';
+import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { TINY } from '../model/tiny.js';
@@ -105,8 +105,22 @@ describe('padless doctor', () => {
     const { status, stdout } = await doctor({});
     expect(status).toBe(0);
     expect(stdout).toMatch(
-      /^cpu: .*thread.*\n {2}Ready\ncuda:0: .*sm_80.*CUDA 13\.0.*\n( {2}.* agrees with the CPU.*\n){9} {2}Ready\n$/,
+      /^cpu: .*thread.*\n {2}Ready\ncuda:0: .*sm_80.*CUDA 13\.0.*\n( {2}.* agrees with the CPU.*\n){10} {2}Ready\n$/,
     );
+  });
+
+  test('checks the paths that real calls take', async () => {
+    const GPU_SIM_LOG = join(scratchFolder(), 'log.jsonl');
+    await doctor({ GPU_SIM_LOG });
+    const events = readFileSync(GPU_SIM_LOG, 'utf8')
+      .trimEnd()
+      .split('\n')
+      .map((line) => JSON.parse(line));
+    const launches = (kernel) => events.filter((event) => event.kernel?.startsWith(kernel));
+    expect(launches('linear').some(({ graph }) => graph)).toBe(true);
+    expect(new Set(launches('attention').map(({ stream }) => stream)).size).toBeGreaterThan(1);
+    for (const kernel of ['top_k_select', 'top_k_count', 'top_k_sort'])
+      expect(launches(kernel)).not.toEqual([]);
   });
 
   test('fails when a kernel is wrong, and names it', async () => {
