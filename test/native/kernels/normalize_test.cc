@@ -56,6 +56,12 @@ TEST_P(Normalize, SmallAndLargeRows) {
   }
 }
 
+TEST_P(Normalize, RowsWhoseSquaresOverflow) {
+  for (const DType dtype : {DType::f32, DType::bf16}) {
+    for (const double reach : {1e19, 1e25, 3e38}) check({.dtype = dtype, .x = Random().uniform(dtype, 3 * 72, reach)});
+  }
+}
+
 TEST_P(Normalize, NaNStaysInItsRow) {
   for (const DType dtype : kFloats) {
     Problem p{dtype, 3, 37};
