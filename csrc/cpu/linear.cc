@@ -39,11 +39,15 @@ void CpuStream::linearInF32(const LinearParams& params) {
   const int64_t groups = std::min(tasks, panels);
   const int64_t blocks = std::max(ceilDiv(params.rows, kMostBlockRows),
                                   std::min(ceilDiv(tasks, groups), ceilDiv(params.rows, kFewestBlockRows)));
+  const int64_t blockRows = ceilDiv(params.rows, std::max<int64_t>(blocks, 1));
+  // A thread with no helpers runs the tasks in order. If all the rows fit its cache, it then finishes with
+  // each group of panels before the next; otherwise with each block of rows.
+  const bool rowsStay = params.rows <= kMostBlockRows;
   forEach(blocks * groups, [&](int64_t task) {
-    const int64_t blockRows = ceilDiv(params.rows, blocks);
-    const int64_t first = std::min(task / groups * blockRows, params.rows);
-    routines_.linear(params, {first, std::min(first + blockRows, params.rows)},
-                     partOf(panels, groups, task % groups), cancel_);
+    const int64_t first = std::min((rowsStay ? task % blocks : task / groups) * blockRows, params.rows);
+    const int64_t group = rowsStay ? task / blocks : task % groups;
+    routines_.linear(params, {first, std::min(first + blockRows, params.rows)}, partOf(panels, groups, group),
+                     cancel_);
   });
 }
 
