@@ -31,6 +31,9 @@ find_package(Threads REQUIRED)
 add_library(padless_library STATIC ${library_sources})
 target_include_directories(padless_library PUBLIC csrc)
 target_link_libraries(padless_library PUBLIC Threads::Threads ${CMAKE_DL_LIBS})
+# Most files are short, and would spend most of their time on these.
+target_precompile_headers(padless_library PRIVATE <algorithm> <array> <atomic> <cmath> <condition_variable> <functional>
+                          <map> <memory> <mutex> <optional> <span> <string> <thread> <vector>)
 
 if(CMAKE_JS_VERSION)
   add_library(padless MODULE ${addon_sources} ${CMAKE_JS_SRC})
@@ -38,6 +41,7 @@ if(CMAKE_JS_VERSION)
   target_include_directories(padless SYSTEM PRIVATE ${CMAKE_JS_INC})
   target_compile_definitions(padless PRIVATE NAPI_VERSION=8 NAPI_CPP_EXCEPTIONS
                                              NODE_API_SWALLOW_UNTHROWABLE_EXCEPTIONS)
+  target_precompile_headers(padless PRIVATE <napi.h>)
   target_link_libraries(padless PRIVATE padless_library ${CMAKE_JS_LIB})
   # Node unloads an addon with the last worker that used it, but our threads live on.
   target_link_options(padless PRIVATE $<$<PLATFORM_ID:Linux>:-Wl,-z,nodelete>)
