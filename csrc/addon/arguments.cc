@@ -31,8 +31,8 @@ std::string describe(Napi::Value value) {
   if (value.IsObject() || value.IsExternal()) return "an object";
   if (value.IsSymbol()) return "a symbol";
   const std::string words = value.ToString().Utf8Value();
-  const std::string cut = words.size() > 60 ? words.substr(0, 60) + "..." : words;
-  return value.IsString() ? text("\"", cut, "\"") : value.IsBigInt() ? cut + "n" : cut;
+  const std::string cut = text(std::string_view(words).substr(0, 60), words.size() > 60 ? "..." : "");
+  return value.IsString() ? text("\"", cut, "\"") : value.IsBigInt() ? text(cut, "n") : cut;
 }
 
 Arguments::Arguments(Napi::Value object, const char* name) {
