@@ -58,7 +58,8 @@ TEST_P(Normalize, SmallAndLargeRows) {
 
 TEST_P(Normalize, RowsWhoseSquaresOverflow) {
   for (const DType dtype : {DType::f32, DType::bf16}) {
-    for (const double reach : {1e19, 1e25, 3e38}) check({.dtype = dtype, .x = Random().uniform(dtype, 3 * 72, reach)});
+    for (const double reach : {1e19, 1e25, 3e38})
+      check({.dtype = dtype, .x = Random().uniform(dtype, 3 * 72, reach)});
   }
 }
 
