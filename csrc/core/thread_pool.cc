@@ -140,7 +140,9 @@ bool ThreadPool::runCall() {
     calls_.pop_front();
     --waitingCalls_;
   }
+  ++runningCalls_;
   call();
+  --runningCalls_;
   return true;
 }
 
@@ -161,6 +163,8 @@ void ThreadPool::waitForNews(uint64_t seen) {
       if (news_ != seen) return;
       pause();
     }
+    // Between calls, the thread that will make the next one may be waiting for this processor.
+    if (runningCalls_ == 0) std::this_thread::yield();
   } while (std::chrono::steady_clock::now() < deadline);
   std::unique_lock lock(sleepMutex_);
   ++sleepers_;

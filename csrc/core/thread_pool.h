@@ -61,6 +61,7 @@ class ThreadPool {
   std::deque<std::function<void()>> calls_;
   std::vector<Loop*> loops_;  // oldest first
   std::atomic<int64_t> waitingCalls_{0};
+  std::atomic<int> runningCalls_{0};
   std::atomic<bool> stopping_{false};
 
   // Moves whenever there may be something new to do, so that a waiting thread watches one word.
