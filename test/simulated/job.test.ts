@@ -92,6 +92,13 @@ test('tensors move between two GPUs, and each computes', async () => {
   ]);
 });
 
+test('4,096 tokens against 4,096 fit a GPU that has no room for their similarities', async () => {
+  const script = `
+    const x = await ones([4096], 8).to({ device: 'cuda', dtype: 'f16' });
+    report([...(await (await maxSim(x, x)).data())]);`;
+  expect(await reportOf(script, { GPU_SIM_MEMORY: '16M' })).toEqual([4096 * 8]);
+});
+
 test('after a fault on the GPU its calls fail, saying so, and the CPU still works', async () => {
   const script = `
     const x = await ones([1], 8).to({ device: 'cuda' });

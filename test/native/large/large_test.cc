@@ -1,6 +1,9 @@
 // Sizes that only a real CPU can afford. Inputs are fresh mappings, which read as zeros and cost no memory
 // until written, with a few numbers planted at the start and beyond the 2^31st element.
+#include <sys/resource.h>
+
 #include <chrono>
+#include <fstream>
 #include <thread>
 
 #include "core/arithmetic.h"
@@ -32,6 +35,25 @@ class Zeros {
   DType dtype_;
   int64_t bytes_;
   void* data_;
+};
+
+// While it lives, the process can take only this much more memory.
+class MemoryCap {
+ public:
+  explicit MemoryCap(int64_t bytes) {
+    std::ifstream status("/proc/self/status");
+    for (std::string word; status >> word && word != "VmData:";) {
+    }
+    int64_t kilobytes = 0;
+    status >> kilobytes;
+    getrlimit(RLIMIT_DATA, &before_);
+    const rlimit cap{static_cast<rlim_t>(kilobytes * 1024 + bytes), before_.rlim_max};
+    setrlimit(RLIMIT_DATA, &cap);
+  }
+  ~MemoryCap() { setrlimit(RLIMIT_DATA, &before_); }
+
+ private:
+  rlimit before_;
 };
 
 class Large : public testing::Test {
@@ -180,6 +202,25 @@ TEST_F(Large, LongQueryAgainstLongDocuments) {
     return bench.read(scores);
   };
   EXPECT_TRUE(isClose(scoresOn(Bench(*backend)), scoresOn(Bench::exact()), sumError(4096, 2048)));
+}
+
+// One matrix of 4,096 by 4,096 floats is 64 MB.
+TEST_F(Large, NeitherMaxSimNorAttentionHoldsAllItsProducts) {
+  constexpr int64_t kWidth = 64;
+  const Offsets one(Lengths{4096});
+  const std::vector<float> x(4096 * kWidth, 0.5f);
+  std::vector<float> out(x.size());
+  float score = 0;
+  backend->submit([] {});  // starts the threads, whose stacks would count
+
+  const MemoryCap cap(16 << 20);
+  ASSERT_TRUE(failsWith(ErrorCode::outOfMemory, [&] { stream->allocate(64 << 20); }));
+  stream->maxSim({{DType::f32, &one, x.data()}, {DType::f32, &one, x.data()}, kWidth, nullptr, 1, &score});
+  EXPECT_EQ(score, 4096 * kWidth / 4);
+  const auto plan = stream->planAttention({DType::f32, one, one, {}, 1, 1, kWidth});
+  const Rows rows{x.data(), kWidth};
+  stream->attention({plan.get(), rows, rows, rows, 1, false, -1, nullptr, 0, out.data()});
+  EXPECT_TRUE(out == x);
 }
 
 TEST_F(Large, LinearStopsPartWay) {
