@@ -11,7 +11,7 @@ using namespace cuda;
 
 constexpr DeviceProperties deviceWith(int32_t architecture, int32_t multiprocessors,
                                       int32_t sharedKilobytes) {
-  return {architecture, multiprocessors, 1024, sharedKilobytes << 10, sharedKilobytes << 10, 4 << 20};
+  return {architecture, multiprocessors, 1024, sharedKilobytes << 10};
 }
 
 constexpr DeviceProperties kT4 = deviceWith(75, 40, 64);
