@@ -86,23 +86,53 @@ void* acquire(int64_t bytes) {
   return data;
 }
 
-class HostBuffer final : public Buffer {
+class Block {
  public:
-  HostBuffer(Device& device, int64_t bytes) : Buffer(device, acquire(bytes), bytes) {}
+  explicit Block(int64_t bytes) : data_(acquire(bytes)), bytes_(bytes) {}
+  Block(const Block&) = delete;
 
-  ~HostBuffer() override {
-    if (bytes() < kSmallestMapping) {
-      ::operator delete(data(), kAlignment);
+  ~Block() {
+    if (bytes_ < kSmallestMapping) {
+      ::operator delete(data_, kAlignment);
     } else {
-      spareMappings().give(data(), mappedSize(bytes()));
+      spareMappings().give(data_, mappedSize(bytes_));
     }
   }
+
+  char* data() const { return static_cast<char*>(data_); }
+
+ private:
+  void* const data_;
+  const int64_t bytes_;
+};
+
+class HostBuffer final : public Buffer {
+ public:
+  HostBuffer(Device& device, std::shared_ptr<Block> block, int64_t offset, int64_t bytes)
+      : Buffer(device, block->data() + offset, bytes), block_(std::move(block)) {}
+
+ private:
+  const std::shared_ptr<Block> block_;
 };
 
 }  // namespace
 
 std::shared_ptr<Buffer> allocateOnHost(Device& device, int64_t bytes) {
-  return std::make_shared<HostBuffer>(device, bytes);
+  return std::make_shared<HostBuffer>(device, std::make_shared<Block>(bytes), 0, bytes);
+}
+
+std::vector<std::shared_ptr<Buffer>> allocateTogetherOnHost(Device& device, std::span<const int64_t> sizes) {
+  std::vector<int64_t> offsets;
+  int64_t end = 0;
+  for (const int64_t bytes : sizes) {
+    offsets.push_back(roundUp(end, static_cast<int64_t>(kAlignment)));
+    end = offsets.back() + bytes;
+  }
+  const auto block = std::make_shared<Block>(end);
+  std::vector<std::shared_ptr<Buffer>> buffers;
+  for (size_t i = 0; i < sizes.size(); ++i)
+    buffers.push_back(std::make_shared<HostBuffer>(device, block, offsets[i], sizes[i]));
+  return buffers;
 }
 
 }  // namespace padless

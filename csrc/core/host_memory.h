@@ -3,6 +3,8 @@
 
 #include <cstdint>
 #include <memory>
+#include <span>
+#include <vector>
 
 #include "core/device.h"
 
@@ -10,5 +12,9 @@ namespace padless {
 
 // Uninitialised. Throws outOfMemory.
 std::shared_ptr<Buffer> allocateOnHost(Device& device, int64_t bytes);
+
+// The same, end to end in one block, which is freed with the last of them. Buffers that are each too small
+// for a huge page can share some.
+std::vector<std::shared_ptr<Buffer>> allocateTogetherOnHost(Device& device, std::span<const int64_t> sizes);
 
 }  // namespace padless

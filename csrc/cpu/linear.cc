@@ -1,3 +1,4 @@
+#include "core/host_memory.h"
 #include "cpu/stream.h"
 
 namespace padless::cpu {
@@ -16,18 +17,26 @@ Range partOf(int64_t count, int64_t parts, int64_t index) {
 
 }  // namespace
 
-Weight CpuStream::prepareWeight(const Tensor& matrix) {
-  const int64_t outputs = matrix.shape[0];
-  const int64_t inputs = matrix.shape[1];
-  const int64_t panels = ceilDiv(outputs, routines_.panelWidth);
-  Weight weight{matrix.dtype, outputs, inputs,
-                allocate(panels * routines_.panelWidth * inputs * sizeof(float))};
-  forEachRange(panels, routines_.panelWidth * inputs, [&](Range range) {
-    for (int64_t panel = range.first; panel < range.last; ++panel) {
-      routines_.packWeight(matrix, panel, static_cast<float*>(weight.storage->data()));
-    }
-  });
-  return weight;
+// A short query reads every weight for little arithmetic, and on small pages much of its time goes on
+// translating addresses. Together, a layer's weights fill huge ones.
+std::vector<Weight> CpuStream::prepareWeights(std::span<const Tensor> matrices) {
+  const int64_t panelWidth = routines_.panelWidth;
+  std::vector<int64_t> sizes;
+  for (const Tensor& matrix : matrices)
+    sizes.push_back(roundUp(matrix.shape[0], panelWidth) * matrix.width() * sizeOf(DType::f32));
+  const auto buffers = allocateTogetherOnHost(device_, sizes);
+
+  std::vector<Weight> weights;
+  for (const Tensor& matrix : matrices) {
+    const auto& storage = buffers[weights.size()];
+    forEachRange(ceilDiv(matrix.shape[0], panelWidth), panelWidth * matrix.width(), [&](Range panels) {
+      for (int64_t panel = panels.first; panel < panels.last; ++panel) {
+        routines_.packWeight(matrix, panel, static_cast<float*>(storage->data()));
+      }
+    });
+    weights.push_back({matrix.dtype, matrix.shape[0], matrix.width(), storage});
+  }
+  return weights;
 }
 
 void CpuStream::linearInF32(const LinearParams& params) {

@@ -22,7 +22,8 @@ class CpuStream final : public KernelStream {
   void copy(void* to, const void* from, int64_t bytes) override;
   void synchronize() override {}
 
-  Weight prepareWeight(const Tensor& matrix) override;
+  Weight prepareWeight(const Tensor& matrix) override { return prepareWeights({&matrix, 1}).front(); }
+  std::vector<Weight> prepareWeights(std::span<const Tensor> matrices) override;
   std::unique_ptr<AttentionPlan> planAttention(AttentionShape shape) override;
 
   void attention(const AttentionParams& params) override;

@@ -35,18 +35,24 @@ Layer::Layer(KernelStream& stream, const LayerTensors& tensors, const LayerSetti
     : device_(static_cast<Backend&>(stream.device())),
       dimensions_(measure(tensors, settings)),
       activation_(settings.activation),
-      qkv_(prepare(stream, tensors.qkv, "qkv", {3 * dimensions_.width, dimensions_.width})),
-      output_(prepare(stream, tensors.output, "output", {dimensions_.width, dimensions_.width})),
       attentionNorm_(stream, tensors.attentionNorm, "attention", dimensions_.width, settings.epsilon),
-      up_(prepare(stream, tensors.up, "up", {dimensions_.innerWidth, dimensions_.width})),
-      down_(prepare(stream, tensors.down, "down", {dimensions_.width, dimensions_.innerWidth})),
       feedForwardNorm_(stream, tensors.feedForwardNorm, "feedForward", dimensions_.width, settings.epsilon),
-      passes_(dimensions_) {}
-
-Layer::Projection Layer::prepare(KernelStream& stream, const Affine& source, std::string_view name,
-                                 const Shape& shape) const {
-  return {stream.prepareWeight(adopt(stream, source.weight, text(name, "Weight"), shape, dimensions_.dtype)),
-          adopt(stream, source.bias, text(name, "Bias"), {shape[0]}, DType::f32)};
+      passes_(dimensions_) {
+  std::vector<Projection*> projections;
+  std::vector<Tensor> matrices;
+  const auto take = [&](Projection& projection, const Affine& source, std::string_view name,
+                        const Shape& shape) {
+    matrices.push_back(adopt(stream, source.weight, text(name, "Weight"), shape, dimensions_.dtype));
+    projection.bias = adopt(stream, source.bias, text(name, "Bias"), {shape[0]}, DType::f32);
+    projections.push_back(&projection);
+  };
+  const int64_t width = dimensions_.width;
+  take(qkv_, tensors.qkv, "qkv", {3 * width, width});
+  take(output_, tensors.output, "output", {width, width});
+  take(up_, tensors.up, "up", {dimensions_.innerWidth, width});
+  take(down_, tensors.down, "down", {width, dimensions_.innerWidth});
+  const auto weights = stream.prepareWeights(matrices);
+  for (size_t i = 0; i < weights.size(); ++i) projections[i]->weight = weights[i];
 }
 
 int64_t Layer::bytes() const {

@@ -65,18 +65,15 @@ class Layer {
     Tensor bias;
   };
 
-  Projection prepare(KernelStream& stream, const Affine& source, std::string_view name,
-                     const Shape& shape) const;
-
   Backend& device_;
   const Dimensions dimensions_;
   const Activation activation_;
-  const Projection qkv_;
-  const Projection output_;
   const PreparedNorm attentionNorm_;
-  const Projection up_;
-  const Projection down_;
   const PreparedNorm feedForwardNorm_;
+  Projection qkv_;
+  Projection output_;
+  Projection up_;
+  Projection down_;
   mutable PassRunner passes_;
 };
 

@@ -8,6 +8,8 @@
 
 #include <functional>
 #include <memory>
+#include <span>
+#include <vector>
 
 #include "core/cancel.h"
 #include "core/device.h"
@@ -29,6 +31,14 @@ class KernelStream : public Stream {
  public:
   // From a float [outputs, inputs] tensor on this device, whose buffer the result may share.
   virtual Weight prepareWeight(const Tensor& matrix) = 0;
+
+  // The same for matrices that are used one after another, and freed together.
+  virtual std::vector<Weight> prepareWeights(std::span<const Tensor> matrices) {
+    std::vector<Weight> weights;
+    for (const Tensor& matrix : matrices) weights.push_back(prepareWeight(matrix));
+    return weights;
+  }
+
   virtual std::unique_ptr<AttentionPlan> planAttention(AttentionShape shape) = 0;
 
   virtual void attention(const AttentionParams& params) = 0;

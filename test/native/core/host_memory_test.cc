@@ -31,6 +31,23 @@ TEST(HostMemory, LiveBuffersNeverOverlap) {
   EXPECT_EQ(memoryUsage().bytes, before.bytes);
 }
 
+TEST(HostMemory, BuffersAllocatedTogetherAreAlignedAndOutliveOneAnother) {
+  const int64_t before = memoryUsage().buffers;
+  auto buffers = allocateTogetherOnHost(reference::backend(), std::vector<int64_t>{1, 0, 300'001, 65});
+  ASSERT_EQ(buffers.size(), 4u);
+  uintptr_t end = 0;
+  for (const auto& buffer : buffers) {
+    const auto start = reinterpret_cast<uintptr_t>(buffer->data());
+    EXPECT_EQ(start % 64, 0u);
+    EXPECT_GE(start, end);
+    end = start + buffer->bytes();
+  }
+  const auto last = buffers.back();
+  buffers.clear();
+  EXPECT_EQ(memoryUsage().buffers, before + 1);
+  std::fill_n(static_cast<char*>(last->data()), 65, 1);
+}
+
 TEST(HostMemory, RefusalCountsNothing) {
   const int64_t before = memoryUsage().buffers;
   EXPECT_TRUE(failsWith(
