@@ -30,6 +30,16 @@ Napi::Value write(const Arguments& args) {
   return args.env().Undefined();
 }
 
+Napi::Value readOnHost(const Arguments& args) {
+  const Tensor tensor = args.tensor("tensor");
+  ops::checkDevice(tensor, "tensor", ops::cpuDevice());
+  const std::span<char> into = Arguments::bytes(args.get("into"), "into");
+  if (std::ssize(into) != tensor.bytes())
+    failArgument("into", text(tensor.bytes(), " bytes"), text(into.size()));
+  std::copy_n(static_cast<const char*>(tensor.data()), into.size(), into.begin());
+  return args.env().Undefined();
+}
+
 Napi::Value share(const Arguments& args) { return handlesOf(args).wrap(args.env(), args.tensor("tensor")); }
 
 Napi::Value offsets(const Arguments& args) {
@@ -85,6 +95,7 @@ Job convert(const Arguments& args) {
 void defineTensorEntries(Entries& entries) {
   entries.immediate("allocateOnHost", allocateOnHost);
   entries.immediate("write", write);
+  entries.immediate("readOnHost", readOnHost);
   entries.immediate("share", share);
   entries.immediate("offsets", offsets);
   entries.deferred("allocate", allocate);

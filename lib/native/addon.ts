@@ -56,6 +56,8 @@ export interface Immediate {
   /** An uninitialised tensor on the CPU, for `write` to fill before anything reads it. */
   allocateOnHost(args: { shape: readonly number[]; dtype: DType }): TensorHandle;
   write(args: { tensor: TensorHandle; byteOffset: number; bytes: ArrayBufferView }): void;
+  /** All the bytes of a tensor on the CPU. */
+  readOnHost(args: { tensor: TensorHandle; into: ArrayBufferView }): void;
   /** A second handle on the same memory. */
   share(args: { tensor: TensorHandle }): TensorHandle;
   /** Checks that the lengths cover the rows of `values`. */

@@ -2,7 +2,7 @@
 // memory, and no call reads an array that its owner could change or detach.
 import { types } from 'node:util';
 import { checkIntegers } from '../checks.js';
-import { describe, invalidArgument, PadlessError } from '../errors.js';
+import { describe, invalidArgument, PadlessError, throwIfAborted } from '../errors.js';
 import type { TensorHandle } from '../native/addon.js';
 import { call, callNow } from '../native/call.js';
 import { type DType, describeShape, elementsOf, isFloat, type TensorData } from './dtype.js';
@@ -44,11 +44,19 @@ export function allocateArray<Data>(Kind: new (length: number) => Data, length: 
   }
 }
 
+/** Copying this much takes less time than a trip to another thread. */
+const MOST_BYTES_AT_ONCE = 1 << 16;
+
 const ARRAYS = { f32: Float32Array, i8: Int8Array, u8: Uint8Array, i32: Int32Array };
 
 export async function toHostData(tensor: TensorHandle, signal: AbortSignal | undefined): Promise<TensorData> {
   const dtype = (isFloat(tensor.dtype) ? 'f32' : tensor.dtype) as keyof typeof ARRAYS;
   const into = allocateArray<TensorData>(ARRAYS[dtype], elementsOf(tensor.shape));
-  await call('read', { tensor, offset: 0, dtype, into }, signal);
+  throwIfAborted(signal);
+  if (tensor.device === 'cpu' && tensor.dtype === dtype && into.byteLength <= MOST_BYTES_AT_ONCE) {
+    callNow('readOnHost', { tensor, into });
+  } else {
+    await call('read', { tensor, offset: 0, dtype, into }, signal);
+  }
   return into;
 }

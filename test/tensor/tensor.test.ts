@@ -28,6 +28,16 @@ describe('Tensor.from', () => {
     expect([...(await t.data())]).toEqual([1, 2]);
   });
 
+  test.each([16_384, 16_385, 300_000])(
+    'reads %i elements back, whether at once or on a thread',
+    async (length) => {
+      const data = Int32Array.from({ length }, (_, i) => i);
+      expect(Buffer.from((await drain(Tensor.from(data))).buffer).equals(Buffer.from(data.buffer))).toBe(
+        true,
+      );
+    },
+  );
+
   test('makes scalars and empty tensors', async () => {
     expect([...(await drain(tensor([3], [], 'f16')))]).toEqual([3]);
     expect(await drain(tensor([], [0, 5], 'bf16'))).toEqual(new Float32Array(0));
