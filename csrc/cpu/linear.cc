@@ -28,13 +28,12 @@ std::vector<Weight> CpuStream::prepareWeights(std::span<const Tensor> matrices) 
 
   std::vector<Weight> weights;
   for (const Tensor& matrix : matrices) {
-    const auto& storage = buffers[weights.size()];
+    weights.push_back({matrix.dtype, matrix.shape[0], matrix.width(), buffers[weights.size()]});
     forEachRange(ceilDiv(matrix.shape[0], panelWidth), panelWidth * matrix.width(), [&](Range panels) {
       for (int64_t panel = panels.first; panel < panels.last; ++panel) {
-        routines_.packWeight(matrix, panel, static_cast<float*>(storage->data()));
+        routines_.packWeight(matrix, panel, weights.back());
       }
     });
-    weights.push_back({matrix.dtype, matrix.shape[0], matrix.width(), storage});
   }
   return weights;
 }
@@ -55,8 +54,11 @@ void CpuStream::linearInF32(const LinearParams& params) {
   forEach(blocks * groups, [&](int64_t task) {
     const int64_t first = std::min((rowsStay ? task % blocks : task / groups) * blockRows, params.rows);
     const int64_t group = rowsStay ? task / blocks : task % groups;
+    // A thread tends to get the same share of each weight.
+    const Weight& next = params.next ? *params.next : weight;
+    const int64_t nextPanel = partOf(ceilDiv(next.outputs, routines_.panelWidth), groups, group).first;
     routines_.linear(params, {first, std::min(first + blockRows, params.rows)}, partOf(panels, groups, group),
-                     cancel_);
+                     panelOf(next, routines_.panelWidth, 0, nextPanel), cancel_);
   });
 }
 

@@ -24,6 +24,19 @@ struct Range {
 // The last panel is filled out with zeros. A panel of one block stays in L2 beside the next.
 inline int64_t depthBlock(int64_t inputs) { return roundUp(ceilDiv(inputs, ceilDiv(inputs, 512)), 16); }
 
+// One panel of one block: [inputs.size()][panelWidth].
+struct Panel {
+  float* data;
+  Range inputs;
+};
+
+inline Panel panelOf(const Weight& weight, int64_t panelWidth, int64_t firstInput, int64_t index) {
+  const Range inputs{firstInput, std::min(firstInput + depthBlock(weight.inputs), weight.inputs)};
+  const int64_t before =
+      firstInput * roundUp(weight.outputs, panelWidth) + index * panelWidth * inputs.size();
+  return {static_cast<float*>(weight.storage->data()) + before, inputs};
+}
+
 // How many query tokens MaxSim packs at once: 256 KB of them, which stay in L2, and whole panels.
 inline int64_t queryBlockTokens(int64_t width) {
   return roundUp(ceilDiv(64 << 10, std::max<int64_t>(width, 64)), 64);
@@ -32,9 +45,10 @@ inline int64_t queryBlockTokens(int64_t width) {
 struct Routines {
   int64_t panelWidth;
 
-  void (*packWeight)(const Tensor& matrix, int64_t panel, float* packed);
-  // Takes x, residual and out as f32, whatever the weight's dtype says.
-  void (*linear)(const LinearParams& params, Range rows, Range panels, const Cancel& cancel);
+  void (*packWeight)(const Tensor& matrix, int64_t panel, const Weight& weight);
+  // Takes x, residual and out as f32, whatever the weight's dtype says. `after` is the panel that this thread
+  // is likely to need once it is done.
+  void (*linear)(const LinearParams& params, Range rows, Range panels, Panel after, const Cancel& cancel);
   void (*attention)(const AttentionParams& params, int64_t sequence, int64_t head, Range queries,
                     const Cancel& cancel);
   // With candidates, `queries` is a single query.

@@ -80,7 +80,9 @@ void Encoder::queue(KernelStream& stream, const TokenBatch& batch, const Pass& p
         .norm = norm_,
         .out = pass.hidden,
     });
-    for (const auto& layer : layers_) layer->queue(stream, pass, pass.hidden, pass.hidden);
+    for (size_t i = 0; i < layers_.size(); ++i) {
+      layers_[i]->queue(stream, pass, pass.hidden, pass.hidden, *layers_[(i + 1) % layers_.size()]);
+    }
   });
 }
 

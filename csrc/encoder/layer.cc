@@ -62,22 +62,22 @@ int64_t Layer::bytes() const {
   return total;
 }
 
-void Layer::queue(KernelStream& stream, const Pass& pass, const void* x, void* out) const {
+void Layer::queue(KernelStream& stream, const Pass& pass, const void* x, void* out, const Layer& next) const {
   const DType dtype = dimensions_.dtype;
   const int64_t width = dimensions_.width;
   const int64_t tokens = pass.tokens();
-  const auto project = [&](const Projection& projection, const void* in, Activation activation, void* to) {
-    stream.linear({&projection.weight, tokens, in, projection.bias.floats(), activation, nullptr, to});
+  const auto project = [&](const Projection& projection, const void* in, const float* bias,
+                           Activation activation, void* to, const Projection& then) {
+    stream.linear({&projection.weight, tokens, in, bias, activation, nullptr, to, &then.weight});
   };
-  // Here the bias waits for the norm, which adds it and the residual in f32.
-  const auto projectAndNorm = [&](const Projection& projection, const void* in, void* through,
-                                  const void* residual, Norm norm, void* to) {
-    stream.linear({&projection.weight, tokens, in, nullptr, Activation::none, nullptr, through});
+  // A projection that a norm follows leaves its bias to the norm, which adds it and the residual in f32.
+  const auto normalize = [&](const void* in, const Projection& projection, const void* residual, Norm norm,
+                             void* to) {
     stream.layerNorm(
-        {dtype, tokens, width, through, projection.bias.floats(), residual, norm, to, pass.notFinite});
+        {dtype, tokens, width, in, projection.bias.floats(), residual, norm, to, pass.notFinite});
   };
 
-  project(qkv_, x, Activation::none, pass.wide);
+  project(qkv_, x, qkv_.bias.floats(), Activation::none, pass.wide, output_);
   stream.attention({
       .plan = pass.plan,
       .q = {pass.wide, 3 * width},
@@ -90,9 +90,11 @@ void Layer::queue(KernelStream& stream, const Pass& pass, const void* x, void* o
       .biasRadius = 0,
       .out = pass.narrow,
   });
-  projectAndNorm(output_, pass.narrow, pass.wide, x, attentionNorm_, pass.hidden);
-  project(up_, pass.hidden, activation_, pass.wide);
-  projectAndNorm(down_, pass.wide, pass.narrow, pass.hidden, feedForwardNorm_, out);
+  project(output_, pass.narrow, nullptr, Activation::none, pass.wide, up_);
+  normalize(pass.wide, output_, x, attentionNorm_, pass.hidden);
+  project(up_, pass.hidden, up_.bias.floats(), activation_, pass.wide, down_);
+  project(down_, pass.wide, nullptr, Activation::none, pass.narrow, next.qkv_);
+  normalize(pass.narrow, down_, pass.hidden, feedForwardNorm_, out);
 }
 
 Tensor Layer::forward(KernelStream& stream, const ops::Ragged& x) const {
@@ -105,8 +107,8 @@ Tensor Layer::forward(KernelStream& stream, const ops::Ragged& x) const {
   passes_.run(stream, *x.sequences, [&](const Pass& pass) {
     const int64_t skipped = pass.firstToken * dimensions_.width;
     stream.forwardPass([&] {
-      queue(stream, pass, advance(values.data(), out.dtype, skipped),
-            advance(out.data(), out.dtype, skipped));
+      queue(stream, pass, advance(values.data(), out.dtype, skipped), advance(out.data(), out.dtype, skipped),
+            *this);
     });
   });
   return out;

@@ -53,8 +53,9 @@ class Layer {
   const Dimensions& dimensions() const { return dimensions_; }
   int64_t bytes() const;
 
-  // Queues the layer from `x` to `out`, both [pass.tokens(), width]. Either may be `pass.hidden`.
-  void queue(KernelStream& stream, const Pass& pass, const void* x, void* out) const;
+  // Queues the layer from `x` to `out`, both [pass.tokens(), width]. Either may be `pass.hidden`. `next` is
+  // the layer that is likely to run after it.
+  void queue(KernelStream& stream, const Pass& pass, const void* x, void* out, const Layer& next) const;
 
   // The layer by itself.
   Tensor forward(KernelStream& stream, const ops::Ragged& x) const;

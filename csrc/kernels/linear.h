@@ -25,8 +25,9 @@ struct LinearParams {
   const void* x;      // [rows, inputs]
   const float* bias;  // [outputs], or null
   Activation activation;
-  const void* residual;  // [rows, outputs], or null
-  void* out;             // [rows, outputs]; overlaps no input
+  const void* residual;          // [rows, outputs], or null
+  void* out;                     // [rows, outputs]; overlaps no input
+  const Weight* next = nullptr;  // a hint: the weight that is used after this one
 };
 
 }  // namespace padless

@@ -1,15 +1,13 @@
 #pragma once
 
-void packWeight(const Tensor& matrix, int64_t panel, float* packed) {
-  const int64_t outputs = matrix.shape[0];
-  const int64_t inputs = matrix.shape[1];
-  const int64_t first = panel * kPanelWidth;
+void packWeight(const Tensor& matrix, int64_t index, const Weight& weight) {
+  const int64_t first = index * kPanelWidth;
   visitFloat(matrix.dtype, [&]<class T>(std::type_identity<T>) {
-    for (int64_t k = 0; k < inputs; k += depthBlock(inputs)) {
-      const int64_t depth = std::min(depthBlock(inputs), inputs - k);
-      transpose<T, float>(
-          {static_cast<const T*>(matrix.data()) + first * inputs + k, inputs, outputs - first, depth},
-          {packed + k * roundUp(outputs, kPanelWidth) + first * depth, kPanelWidth, depth, kPanelWidth});
+    const T* const rows = static_cast<const T*>(matrix.data()) + first * weight.inputs;
+    for (int64_t k = 0; k < weight.inputs; k += depthBlock(weight.inputs)) {
+      const Panel panel = panelOf(weight, kPanelWidth, k, index);
+      transpose<T, float>({rows + k, weight.inputs, weight.outputs - first, panel.inputs.size()},
+                          {panel.data, kPanelWidth, panel.inputs.size(), kPanelWidth});
     }
   });
 }
@@ -44,9 +42,9 @@ inline auto finishWith(Activation activation) {
   return finishTile<identity>;
 }
 
-// One panel of one depth block, against every row. The weights that follow it in memory are needed next, so
-// each tile fetches its share of them.
-void multiplyPanel(const LinearParams& params, Range rows, Range inputs, int64_t column, const float* panel) {
+// One panel, against every row. Each tile fetches its share of the panel that is needed next.
+void multiplyPanel(const LinearParams& params, Range rows, int64_t column, Panel panel, Panel next) {
+  const Range inputs = panel.inputs;
   const int64_t outputs = params.weight->outputs;
   const int64_t width = std::min<int64_t>(kPanelWidth, outputs - column);
   const bool last = inputs.last == params.weight->inputs;
@@ -59,13 +57,13 @@ void multiplyPanel(const LinearParams& params, Range rows, Range inputs, int64_t
   if (params.bias && inputs.first == 0) convertRow(params.bias + column, bias, width);
 
   const int64_t prefetches = prefetchesIn(kTileVectors, inputs.size());
-  const int64_t panelBytes = inputs.size() * kPanelWidth * sizeof(float);
+  const int64_t nextBytes = next.inputs.size() * kPanelWidth * sizeof(float);
   Tile tile{};
   tile.aStride = params.weight->inputs;
-  tile.b = panel;
+  tile.b = panel.data;
   tile.depth = inputs.size();
-  tile.ahead = reinterpret_cast<uintptr_t>(panel) + panelBytes;
-  tile.aheadStep = aheadStep(panelBytes, prefetches * ceilDiv(rows.size(), kTileRows));
+  tile.ahead = reinterpret_cast<uintptr_t>(next.data);
+  tile.aheadStep = aheadStep(nextBytes, prefetches * ceilDiv(rows.size(), kTileRows));
 
   for (int64_t row = rows.first, count; row < rows.last; row += count) {
     count = nextTileRows(rows.last - row);
@@ -89,17 +87,17 @@ void multiplyPanel(const LinearParams& params, Range rows, Range inputs, int64_t
   }
 }
 
-void linear(const LinearParams& params, Range rows, Range panels, const Cancel& cancel) {
+void linear(const LinearParams& params, Range rows, Range panels, Panel after, const Cancel& cancel) {
   const Weight& weight = *params.weight;
-  const int64_t block = depthBlock(weight.inputs);
-  for (int64_t k = 0; k < weight.inputs; k += block) {
-    const Range inputs{k, std::min(k + block, weight.inputs)};
-    const float* packed =
-        static_cast<const float*>(weight.storage->data()) + k * roundUp(weight.outputs, kPanelWidth);
-    for (int64_t column = panels.first * kPanelWidth; column < panels.last * kPanelWidth;
-         column += kPanelWidth) {
+  for (int64_t k = 0; k < weight.inputs; k += depthBlock(weight.inputs)) {
+    for (int64_t index = panels.first; index < panels.last; ++index) {
       cancel.check();
-      multiplyPanel(params, rows, inputs, column, packed + column * inputs.size());
+      const Panel panel = panelOf(weight, kPanelWidth, k, index);
+      const Panel next = index + 1 < panels.last ? panelOf(weight, kPanelWidth, k, index + 1)
+                         : panel.inputs.last < weight.inputs
+                             ? panelOf(weight, kPanelWidth, panel.inputs.last, panels.first)
+                             : after;
+      multiplyPanel(params, rows, index * kPanelWidth, panel, next);
     }
   }
 }
