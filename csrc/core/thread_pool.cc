@@ -10,8 +10,9 @@
 namespace padless {
 namespace {
 
-// Waking a sleeping thread takes longer than a small kernel runs, so a thread with nothing to do first spins.
-constexpr std::chrono::microseconds kSpin{100};
+// Waking a sleeping thread takes longer than a small kernel runs, so a thread with nothing to do first spins:
+// for about as long as the next query takes to tokenise.
+constexpr std::chrono::microseconds kSpin{500};
 
 void pause() {
 #if defined(__x86_64__)
