@@ -1,6 +1,7 @@
 import type { TensorHandle } from '../native/addon.js';
-import { call, callNow } from '../native/call.js';
+import { call } from '../native/call.js';
 import { elementsOf } from './dtype.js';
+import { scoped } from './scope.js';
 
 /**
  * Joins at least one part along the first axis. The parts agree in their other axes, dtype and device.
@@ -15,18 +16,17 @@ export async function concatenate(
   const [first] = parts;
   if (parts.length === 1) return first;
   const shape = [parts.reduce((rows, part) => rows + part.shape[0], 0), ...first.shape.slice(1)];
-  let to: TensorHandle | undefined;
-  try {
-    to = await call('allocate', { shape, dtype: first.dtype, device: first.device }, signal);
+  return scoped(async (scope) => {
+    for (const part of parts) scope.hold(part);
+    const to = scope.hold(
+      await call('allocate', { shape, dtype: first.dtype, device: first.device }, signal),
+    );
     let offset = 0;
     for (const from of parts) {
       await call('copy', { from, to, offset }, signal);
-      callNow('dispose', { handle: from });
+      scope.drop(from);
       offset += elementsOf(from.shape);
     }
-    return to;
-  } catch (error) {
-    for (const handle of to ? [to, ...parts] : parts) callNow('dispose', { handle });
-    throw error;
-  }
+    return scope.release(to);
+  });
 }
